@@ -1,0 +1,1 @@
+"""The `ockg` command: one module a subcommand."""

@@ -1,0 +1,86 @@
+"""The events that ockg publishes. Times are timezone-aware and in UTC."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """The score crossed its threshold. `nodes` are the suspects so far, strongest first."""
+
+    schema: ClassVar[str] = "ockg.alarm/1"
+    id: str
+    graph: str
+    step: int
+    ts: datetime
+    score: float
+    threshold: float
+    nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FeatureChange:
+    """One feature of a changed node. `moved` holds "level", "spread", both or neither."""
+
+    feature: str
+    moved: tuple[str, ...]
+    level_before: float
+    level_after: float
+    spread_before: float
+    spread_after: float
+
+
+@dataclass(frozen=True)
+class ChangedNode:
+    node: str
+    score: float
+    threshold: float
+    features: tuple[FeatureChange, ...]
+
+
+@dataclass(frozen=True)
+class Localization:
+    """When and where an alarm's change happened. `regions` groups `nodes` by connection."""
+
+    schema: ClassVar[str] = "ockg.localization/1"
+    id: str
+    alarm_id: str
+    graph: str
+    step: int
+    ts: datetime
+    change_step: int
+    change_ts: datetime
+    nodes: tuple[ChangedNode, ...]
+    regions: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Score:
+    """One scored snapshot. `nodes` maps each node to the score that localization ranks by."""
+
+    schema: ClassVar[str] = "ockg.score/1"
+    id: str
+    graph: str
+    step: int
+    ts: datetime
+    score: float
+    threshold: float
+    nodes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something an operator should know that is not a change.
+
+    `kind` is "ready", "short_warmup", "silent", "returned" or "gap". More kinds may be added.
+    """
+
+    schema: ClassVar[str] = "ockg.notice/1"
+    id: str
+    graph: str
+    step: int
+    ts: datetime
+    kind: str
+    message: str
+    nodes: tuple[str, ...]
