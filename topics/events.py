@@ -84,3 +84,45 @@ class Notice:
     kind: str
     message: str
     nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every node's reading in the time slot that starts at `ts`.
+
+    `values` has a row for each of `nodes`, with None where a value is missing. `features` names
+    the columns, and is empty when the readings do not.
+    """
+
+    schema: ClassVar[str] = "ockg.snapshot/1"
+    id: str
+    graph: str
+    ts: datetime
+    nodes: tuple[str, ...]
+    features: tuple[str, ...]
+    values: tuple[tuple[float | None, ...], ...]
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A raw record that is in no snapshot, where it lies, and why.
+
+    `reason` is "malformed", "too_large", "wrong_features", "unknown_node", "tombstone",
+    "duplicate", "late" or "future". More reasons may be added. `ts` is the record's Kafka
+    timestamp, and `excerpt` the start of its value with unprintable bytes spelled out.
+    """
+
+    schema: ClassVar[str] = "ockg.reject/1"
+    id: str
+    graph: str
+    ts: datetime
+    reason: str
+    message: str
+    node: str | None
+    topic: str
+    partition: int
+    offset: int
+    excerpt: str
+
+
+Event = Alarm | Localization | Score | Notice | Snapshot | Reject

@@ -1,0 +1,177 @@
+"""What producers put on the raw topics."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from itertools import accumulate
+from typing import Any
+
+import orjson
+
+from ockg.topics.times import format_time, to_micros
+
+MAX_READING_BYTES = 128 * 1024
+MAX_NESTING = 64
+MAX_FEATURES = 1000
+MAX_MAGNITUDE = 1e100
+"""Squares and sums of larger values would overflow."""
+
+_FIRST, _LAST = to_micros(datetime(1000, 1, 1)), to_micros(datetime(9999, 1, 1))
+_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_BRACKET = re.compile(rb"[\[\]{}]")
+
+
+class ReadingError(ValueError):
+    """A raw record is not a reading. `reason` is the one that its reject carries."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One node's values at one time."""
+
+    ts: int | None
+    """Microseconds since the epoch, or None when the record's own timestamp is meant."""
+    values: tuple[float, ...]
+    """NaN where missing. Empty when the reading says that all of them are."""
+    features: tuple[str, ...] = ()
+    """The values' names, or empty when they have none."""
+
+
+def encode_reading(
+    ts: int | None,
+    values: Sequence[float | None],
+    features: Sequence[str] = (),
+    *,
+    time_field: str = "ts",
+    value_field: str = "values",
+    extra: Mapping[str, str] | None = None,
+) -> bytes:
+    """A raw record. `ts` is in microseconds, and `extra` adds fields such as the node's name."""
+    document: dict[str, Any] = dict(extra or {})
+    if ts is not None:
+        document[time_field] = format_time(ts)
+    document[value_field] = dict(zip(features, values, strict=True)) if features else list(values)
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def decode_reading(
+    data: bytes | None, *, time_field: str = "ts", value_field: str = "values"
+) -> Reading:
+    """The reading in a raw record, or a ReadingError that says what is wrong with it."""
+    return read_fields(parse_record(data), time_field, value_field)
+
+
+def parse_record(data: bytes | None) -> dict[str, Any]:
+    if data is None:
+        raise ReadingError("tombstone", "The record has no value.")
+    # A shorter record can break neither limit.
+    if len(data) > 2 * MAX_NESTING:
+        _check_size(data)
+    try:
+        document = orjson.loads(data)
+    except orjson.JSONDecodeError:
+        document = _parse_leniently(data)
+    if type(document) is not dict:
+        raise ReadingError("malformed", "The record is not a JSON object.")
+    if "__faust" in document:
+        raise ReadingError("malformed", 'The record has a "__faust" key. Send plain JSON.')
+    return document
+
+
+def read_fields(document: dict[str, Any], time_field: str, value_field: str) -> Reading:
+    if value_field not in document:
+        raise ReadingError("malformed", f'The record has no "{value_field}" field.')
+    stamp, values = document.get(time_field), document[value_field]
+    ts = None if stamp is None else parse_time(stamp)
+    if values is None:
+        return Reading(ts, ())
+    features: tuple[str, ...] = ()
+    if type(values) is dict:
+        features, values = tuple(values), list(values.values())
+    elif type(values) is not list:
+        values = [values]
+    if not values:
+        raise ReadingError("malformed", f'"{value_field}" is empty. Send null for no values.')
+    if len(values) > MAX_FEATURES:
+        raise ReadingError(
+            "too_large", f"The reading has {len(values):,} features. The limit is {MAX_FEATURES:,}."
+        )
+    return Reading(ts, tuple(map(_value, values)), features)
+
+
+def parse_time(stamp: object) -> int:
+    """Microseconds from ISO 8601 text, or from an epoch number whose size tells its unit."""
+    if type(stamp) is str and len(stamp) <= 64:
+        return _parse_iso(stamp)
+    if (type(stamp) is int or type(stamp) is float) and (size := abs(stamp)) < 1e20:
+        if size < 1e11:
+            micros = round(stamp * 1_000_000)
+        elif size < 1e14:
+            micros = round(stamp * 1000)
+        else:
+            micros = round(stamp) if size < 1e17 else int(stamp) // 1000
+        return _in_range(micros)
+    raise _not_a_time()
+
+
+# Nodes on one grid all send the same few strings.
+@lru_cache(maxsize=4096)
+def _parse_iso(stamp: str) -> int:
+    try:
+        moment = datetime.fromisoformat(stamp)
+    except ValueError:
+        raise _not_a_time() from None
+    return _in_range(to_micros(moment))
+
+
+def _in_range(micros: int) -> int:
+    if not _FIRST <= micros < _LAST:
+        raise ReadingError("malformed", "The time is outside the years 1000 to 9998.")
+    return micros
+
+
+def _not_a_time() -> ReadingError:
+    return ReadingError("malformed", "The time is neither ISO 8601 nor an epoch number.")
+
+
+def _value(value: object) -> float:
+    if value is None:
+        return math.nan
+    if not isinstance(value, int | float):
+        raise ReadingError("malformed", "A value is not a number. Send null if it is missing.")
+    if abs(value) > MAX_MAGNITUDE:
+        raise ReadingError("malformed", f"A value is infinite or beyond ±{MAX_MAGNITUDE:g}.")
+    return float(value)
+
+
+def _check_size(data: bytes) -> None:
+    if len(data) > MAX_READING_BYTES:
+        raise ReadingError(
+            "too_large", f"The record has {len(data):,} bytes. The limit is {MAX_READING_BYTES:,}."
+        )
+    if data.count(b"[") + data.count(b"{") > MAX_NESTING:
+        brackets = _BRACKET.findall(_STRING.sub(b"", data))
+        depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
+        if any(depth > MAX_NESTING for depth in depths):
+            raise ReadingError("too_large", f"The record is nested more than {MAX_NESTING} deep.")
+
+
+def _parse_leniently(data: bytes) -> object:
+    """Python's own json writes NaN for a missing value, which orjson refuses."""
+    try:
+        document = json.loads(data.decode("utf-8-sig"))
+        # json lets half a surrogate pair through, which could never be written out again.
+        json.dumps(document, ensure_ascii=False).encode()
+    except UnicodeError:
+        raise ReadingError("malformed", "The record is not UTF-8.") from None
+    except ValueError:
+        raise ReadingError("malformed", "The record is not JSON.") from None
+    return document
