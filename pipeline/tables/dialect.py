@@ -1,0 +1,73 @@
+"""Splitting delimited text into rows, with the separator found from the text itself."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from ockg.pipeline.errors import InputError
+
+SPACES = " "
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;]*\n', re.IGNORECASE)
+_REMARK = re.compile(r"```|#(\s|#|$)|% |//|\"?sep=.\"?$")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    """where the row starts, counted from 1"""
+    cells: list[str]
+
+    @property
+    def is_remark(self) -> bool:
+        """A comment, a Markdown fence or the line that tells Excel the separator."""
+        return bool(_REMARK.match(self.cells[0]))
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def find_separator(text: str) -> str:
+    """The separator that cuts the most of the first lines into the same number of cells."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
+    lines = (line for line in io.StringIO(text) if line.strip() and not _REMARK.match(line))
+    sample = [re.sub(r'"[^"]*"', "_", line).strip(" \n") for line in islice(lines, 60)]
+
+    def agreement(counts: list[int]) -> int:
+        usual = Counter(filter(None, counts)).most_common(1)
+        return usual[0][1] if usual else 0
+
+    votes = {mark: agreement([line.count(mark) for line in sample]) for mark in _SEPARATORS}
+    best = max(votes, key=votes.__getitem__)
+    spaced = agreement([len(line.split()) - 1 for line in sample])
+    if votes[best] * 2 < spaced and spaced * 2 > len(sample) and not _is_one_column(sample):
+        return SPACES
+    return best if votes[best] else ","
+
+
+def _is_one_column(sample: list[str]) -> bool:
+    return len(sample[0].split()) == 1 and len(sample[-1].split()) == 1
+
+
+def split_rows(text: str, separator: str, name: str, first_line: int = 1) -> Iterator[Row]:
+    """Every row but the blank lines, its cells trimmed."""
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == SPACES:
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = first_line
+    try:
+        for cells in reader:
+            if len(cells) > 1 or (cells and cells[0].strip()):
+                yield Row(line, [cell.strip() for cell in cells])
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {line}: this is not a table ({error}). Is a quote left open?"
+        ) from None
