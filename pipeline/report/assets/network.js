@@ -1,0 +1,67 @@
+// The graph, with the chosen alarm's nodes lit.
+
+const NAMED_NODES = 8;
+
+function showNetwork(view, alarm, onNode) {
+  const element = byId("network");
+  const { names, x, y, edges, n_edges: total } = view.network;
+  const changed = alarm?.nodes ?? [];
+  const lit = new Set(changed);
+  const size = Math.min(14, Math.max(2.5, 65 / Math.sqrt(names.length)));
+
+  const lines = (pairs, line) => ({
+    mode: "lines", hoverinfo: "skip", line,
+    x: pairs.flatMap(([u, v]) => [x[u], x[v], null]),
+    y: pairs.flatMap(([u, v]) => [y[u], y[v], null]),
+  });
+  const dots = (nodes, marker) => ({
+    mode: "markers", hoverinfo: "text", marker, cliponaxis: false, customdata: nodes,
+    x: nodes.map((node) => x[node]),
+    y: nodes.map((node) => y[node]),
+    hovertext: nodes.map((node) => plotText(names[node])),
+  });
+  const thin = Math.min(1, Math.max(0.2, 25 / Math.sqrt(edges.length || 1)));
+  const traces = [
+    lines(edges, { color: colour("edge"), width: thin }),
+    lines(edges.filter(([u, v]) => lit.has(u) && lit.has(v)), { color: colour("change"), width: 1.4 * thin }),
+    dots([...names.keys()].filter((node) => !lit.has(node)), { color: colour("node"), size }),
+    dots(changed, {
+      color: colour(alarm?.change ? "change" : "change-soft"),
+      size: size + (changed.length > 200 ? 2 : 4),
+      line: { color: colour(alarm?.change ? "card" : "change"), width: 1 },
+    }),
+  ];
+  const hidden = { visible: false, autorange: true };
+  const layout = {
+    margin: { l: 4, r: 4, t: 4, b: 4 },
+    uirevision: `${view.name} ${element.dataset.resets}`,
+    xaxis: hidden,
+    yaxis: { ...hidden, scaleanchor: "x" },
+    annotations: nodeLabels(view.network, alarm ? changed : [...names.keys()], element),
+  };
+  draw(element, traces, layout, { plotly_click: ({ points }) => onNode(points[0].customdata) });
+
+  byId("network-out").onclick = () => {
+    element.dataset.resets = Number(element.dataset.resets ?? 0) + 1;
+    showNetwork(view, alarm, onNode);
+  };
+  const notes = [];
+  if (changed.length) notes.push(`${alarm.change ? "Changed" : "Suspected"} nodes are lit. Click one for its signal.`);
+  if (total > edges.length) notes.push(`The ${whole(edges.length)} strongest of ${whole(total)} edges are drawn.`);
+  say("network-note", [...notes, "Drag to zoom."].join(" "));
+}
+
+/** Names beside a handful of nodes, leaving out those that would run into each other. */
+function nodeLabels({ names, x, y }, nodes, element) {
+  if (nodes.length > NAMED_NODES) return [];
+  const unit = Math.min(element.clientWidth, element.clientHeight) / 2.4;
+  const placed = [];
+  for (const node of nodes) {
+    const overlaps = (other) => Math.abs(x[node] - x[other]) * unit < 90 && Math.abs(y[node] - y[other]) * unit < 18;
+    if (!placed.some(overlaps)) placed.push(node);
+  }
+  return placed.map((node) => ({
+    x: x[node], y: y[node], text: plotText(shorten(names[node], 16)), showarrow: false,
+    yanchor: "bottom", yshift: 8, font: { color: colour("text") }, bgcolor: colour("card"), opacity: 0.9,
+  }));
+}
