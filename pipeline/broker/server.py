@@ -1,0 +1,55 @@
+"""What a local broker is, whichever way it is run."""
+
+import errno
+import os
+import socket
+
+from ockg.pipeline.errors import OckgError
+
+HOST = "127.0.0.1"
+KAFKA_VERSION = "4.1.2"
+STARTED = "Kafka Server started"
+START_SECONDS = 180
+
+
+def server_properties(bind: str, port: int, controller_port: int, logs: str) -> dict[str, str]:
+    """One node that is broker and controller, sized for a laptop."""
+    return {
+        "node.id": "1",
+        "process.roles": "broker,controller",
+        "listeners": f"PLAINTEXT://{bind}:{port},CONTROLLER://{HOST}:{controller_port}",
+        "advertised.listeners": f"PLAINTEXT://{HOST}:{port}",
+        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+        "inter.broker.listener.name": "PLAINTEXT",
+        "controller.listener.names": "CONTROLLER",
+        "controller.quorum.voters": f"1@{HOST}:{controller_port}",
+        "log.dirs": logs,
+        "offsets.topic.num.partitions": "1",
+        "offsets.topic.replication.factor": "1",
+        "transaction.state.log.num.partitions": "1",
+        "transaction.state.log.replication.factor": "1",
+        "transaction.state.log.min.isr": "1",
+        "group.initial.rebalance.delay.ms": "0",
+        "group.min.session.timeout.ms": "1000",
+        "log.cleaner.backoff.ms": "1000",
+        "log.cleaner.dedupe.buffer.size": str(16 << 20),
+        "log.index.size.max.bytes": str(1 << 20),
+        "num.network.threads": "2",
+        "num.io.threads": "2",
+        # Starting and stopping take a few heartbeats, and a start after a crash one session.
+        "broker.heartbeat.interval.ms": "250",
+        "broker.session.timeout.ms": "6000",
+    }
+
+
+def free_port(port: int = 0) -> int:
+    """`port` if nothing listens on it, or any free port for 0."""
+    with socket.socket() as probe:
+        if os.name == "posix":
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError as error:
+            cause = "is in use" if error.errno == errno.EADDRINUSE else f"is closed to us ({error})"
+            raise OckgError(f"Port {port} {cause}. Choose another with --port.") from None
+        return int(probe.getsockname()[1])

@@ -1,0 +1,97 @@
+"""Reading output topics as an onlooker: no consumer group, and nothing committed or created."""
+
+import asyncio
+import logging
+from collections.abc import AsyncGenerator, Iterable
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.errors import OckgError
+from ockg.pipeline.kafka.admin import MAX_EVENT_BYTES, list_topics
+from ockg.pipeline.kafka.options import client_options
+from ockg.pipeline.kafka.reach import check_broker, kafka_errors
+from ockg.topics.names import output_topic
+
+log = logging.getLogger(__name__)
+
+_POLL_MS = 500
+_QUIET_POLLS = 20
+
+
+async def follow(
+    kafka: KafkaConfig,
+    outputs: Iterable[str],
+    *,
+    graph: str | None = None,
+    from_beginning: bool = False,
+    until_end: bool = False,
+) -> AsyncGenerator[list[ConsumerRecord], None]:
+    """Batches of records, in order for each topic and graph. Use it in `contextlib.aclosing`.
+
+    With `until_end` it ends where the topics ended when it began. Otherwise it waits for topics
+    that do not exist yet, outlasts a broker's absence, and never ends.
+    """
+    topics = [output_topic(kafka.prefix, output) for output in outputs]
+    partitions, waited = await _partitions(kafka, topics, wait=not until_end)
+    key = None if graph is None else graph.encode()
+    consumer = AIOKafkaConsumer(
+        **client_options(kafka),
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        max_partition_fetch_bytes=MAX_EVENT_BYTES,
+    )
+    try:
+        with kafka_errors(kafka, f"reading {', '.join(topics)}"):
+            await consumer.start()
+            consumer.assign(partitions)
+            ends = await consumer.end_offsets(partitions)
+            if not (from_beginning or waited):
+                for partition, end in ends.items():
+                    consumer.seek(partition, end)
+            quiet = 0
+            while not (until_end and await _reached(consumer, ends)):
+                fetched = await consumer.getmany(timeout_ms=_POLL_MS)
+                records = [
+                    record
+                    for partition, batch in fetched.items()
+                    for record in batch
+                    if record.value is not None
+                    and key in (None, record.key)
+                    and not (until_end and record.offset >= ends[partition])
+                ]
+                if records:
+                    yield records
+                quiet = 0 if fetched else quiet + 1
+                if until_end and quiet and quiet % _QUIET_POLLS == 0:
+                    await check_broker(kafka)
+    finally:
+        await consumer.stop()
+
+
+async def _partitions(
+    kafka: KafkaConfig, topics: list[str], *, wait: bool
+) -> tuple[list[TopicPartition], bool]:
+    waited = False
+    while True:
+        states = await list_topics(kafka)
+        missing = [topic for topic in topics if topic not in states]
+        if not missing:
+            every = [TopicPartition(t, p) for t in topics for p in range(states[t].partitions)]
+            return every, waited
+        if not wait:
+            raise OckgError(
+                f"Kafka at {kafka.brokers} has no topic {missing[0]}. "
+                "Check kafka.prefix, or run `ockg topics create`."
+            )
+        if not waited:
+            log.warning("Waiting for the topic %s. `ockg run` creates it.", missing[0])
+        waited = True
+        await asyncio.sleep(1)
+
+
+async def _reached(consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> bool:
+    done = [p for p, end in ends.items() if end == 0 or await consumer.position(p) >= end]
+    consumer.pause(*done)
+    return len(done) == len(ends)
