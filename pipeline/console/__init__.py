@@ -2,5 +2,6 @@
 
 from ockg.pipeline.console.events import EventPrinter
 from ockg.pipeline.console.status import note, progress
+from ockg.pipeline.console.summary import summarize_reading
 
-__all__ = ["EventPrinter", "note", "progress"]
+__all__ = ["EventPrinter", "note", "progress", "summarize_reading"]

@@ -107,9 +107,9 @@ def _split_header(rows: list[Row], draft: Draft) -> tuple[Row | None, list[Row]]
     for i, cell in enumerate(first.cells):
         under = [row.cells[i] for row in below[:100] if any(row.cells[i : i + 1])]
         words_above_numbers = cell and not is_number(cell) and cell[0] not in "{"
-        if under and words_above_numbers and all(map(is_number, under)):
-            if i > 1 or not _comes_again(first, below):
-                return first, below
+        heads = under and words_above_numbers and all(map(is_number, under))
+        if heads and (i > 1 or not _comes_again(first, below)):
+            return first, below
     return None, rows
 
 

@@ -87,7 +87,7 @@ def _borrowed_names(name: str, size: int, nodes: Sequence[str] | None) -> Sequen
     if len(nodes) != size:
         raise InputError(
             f"{name} is a matrix of {size} unnamed rows, but the recording has {len(nodes)} "
-            f"nodes: {listed(nodes)}. Name the nodes in a header row, or drop columns with --ignore."
+            f"nodes: {listed(nodes)}. Add a header row of names, or drop columns with --ignore."
         )
     return nodes
 

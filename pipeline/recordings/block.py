@@ -1,0 +1,78 @@
+"""A stretch of a file's rows, as columns. Every format is read into these."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ockg.pipeline.names import quoted
+
+Column: TypeAlias = pa.Array
+CHUNK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Block:
+    names: tuple[str, ...]
+    columns: list[Column]
+    place_of: Callable[[int], str]
+    """A row's file and line. May be slow: it is for error messages."""
+    snapshots: bool = False
+    """The columns are time, node and features, in that order, and blank readings count."""
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def place(self, row: int, column: int) -> str:
+        name = self.names[column]
+        return f"{self.place_of(row)}, column {quoted(name) if name else column + 1}"
+
+    def take(self, rows: NDArray[np.intp]) -> "Block":
+        columns = [column.take(rows) for column in self.columns]
+        return Block(self.names, columns, lambda row: self.place_of(int(rows[row])), self.snapshots)
+
+    def sample(self, column: int, size: int = 200) -> list[str]:
+        """The first different cells of a column that are not empty, as text."""
+        cells = as_text(pc.unique(self.columns[column]).slice(0, size)).to_pylist()
+        return [cell for cell in cells if cell]
+
+
+class Table(Protocol):
+    """One file of a recording."""
+
+    separator: str
+    """between cells, or empty for a format that has none"""
+
+    def blocks(self) -> Iterator[Block]:
+        """From the file's start, each time it is called."""
+
+
+def as_text(column: Column) -> Column:
+    """Trimmed, with "" where a cell is null."""
+    if pa.types.is_nested(column.type):
+        column = pa.array([str(cell) for cell in column.to_pylist()], pa.string())
+    return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+
+
+def distinct(column: Column) -> tuple[Column, NDArray[np.intp]]:
+    """The different cells, and each row's position among them."""
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    return encoded.dictionary, as_numpy(encoded.indices).astype(np.intp)
+
+
+def as_numpy(column: Column) -> NDArray[Any]:
+    array: NDArray[Any] = column.to_numpy(zero_copy_only=False)
+    return array
+
+
+def try_cast(column: Column, kind: pa.DataType) -> Column | None:
+    try:
+        # Arrow words an error for every bad cell, so a doomed cast of many cells is slow.
+        column.slice(0, 16).cast(kind)
+        return column.cast(kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None

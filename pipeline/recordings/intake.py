@@ -1,0 +1,227 @@
+"""Turning the blocks of a recording's files into readings, checked and spooled."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ockg.pipeline.errors import InputError
+from ockg.pipeline.join.values import Readings
+from ockg.pipeline.names import keyword, quoted, tidy
+from ockg.pipeline.recordings import dates
+from ockg.pipeline.recordings.block import Block, Column, Table, as_numpy, as_text, distinct
+from ockg.pipeline.recordings.catalogue import Catalogue
+from ockg.pipeline.recordings.grid import SECOND
+from ockg.pipeline.recordings.layout import Layout, LayoutFinder
+from ockg.pipeline.recordings.options import ReadingOptions
+from ockg.pipeline.recordings.spool import Spool
+from ockg.pipeline.recordings.times import TimeReader
+from ockg.pipeline.recordings.values import ValueReader
+from ockg.pipeline.recordings.words import TOTAL_WORDS
+from ockg.pipeline.textfiles import InputFile
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet"}
+_SUFFIXES |= {".gz", ".bz2", ".xz"}
+
+
+@dataclass(frozen=True)
+class Source:
+    file: InputFile
+    table: Table
+
+
+class Intake:
+    """Reads the files one after another. Any fault in them is raised here."""
+
+    def __init__(
+        self, sources: Sequence[Source], options: ReadingOptions, catalogue: Catalogue, spool: Spool
+    ) -> None:
+        self.skipped_rows: Counter[str] = Counter()
+        self.skipped_columns: dict[str, None] = {}
+        self.columns_seen: set[str] = set()
+        self.has_times: bool | None = None
+        self.has_dates = False
+        self._sources, self._options = sources, options
+        self._catalogue, self._spool = catalogue, spool
+        self._layouts: dict[tuple[str, tuple[str, ...]], Layout] = {}
+        self._rows_so_far: Counter[int] = Counter()
+        self._shared_order: list[str] | None = None
+
+    def read(self, source: Source, advance: Callable[[float], None]) -> None:
+        self._catalogue.start_file()
+        values = ValueReader(source.table, self._options)
+        times: TimeReader | None = None
+        done = 0
+        for block in source.table.blocks():
+            layout = self._layout(source, block)
+            if layout.time and not times:
+                order = partial(self._date_order, source)
+                times = TimeReader(block.names[layout.time[0]], self._options, order)
+            self._check_times_throughout(block, layout)
+            if layout.values and len(block := self._data_rows(block, layout)):
+                self._add(block, layout, values, times)
+            advance(max(0, source.file.position - done))
+            done = max(done, source.file.position)
+        self.has_dates |= bool(times and not times.counted)
+
+    def _layout(self, source: Source, block: Block) -> Layout:
+        name = source.file.name
+        if (name, block.names) not in self._layouts:
+            finder = LayoutFinder(block, name, _stem(name), self._options, self._catalogue.graph)
+            layout = self._layouts[name, block.names] = finder.find()
+            self.columns_seen.update(block.names)
+            self.skipped_columns.update(dict.fromkeys(layout.skipped))
+        return self._layouts[name, block.names]
+
+    def _check_times_throughout(self, block: Block, layout: Layout) -> None:
+        if self.has_times is None:
+            self.has_times = bool(layout.time)
+        if self.has_times != bool(layout.time):
+            raise InputError(
+                f"{block.place_of(0)}: some of the recording has times and some has none. "
+                "Name the column with --time-column, or pass --no-time."
+            )
+
+    def _data_rows(self, block: Block, layout: Layout) -> Block:
+        """Without empty rows, totals and repeats of the header."""
+        key = [*layout.time, layout.node_column, layout.values[0]]
+        first = next(column for column in key if column is not None)
+        cells, rows = distinct(block.columns[first])
+        text = as_text(cells)
+        suspect = as_numpy(pc.invert(pc.match_substring_regex(text, r"\d")))
+        suspect = suspect | as_numpy(pc.equal(text, block.names[first]))
+        if not suspect.any():
+            return block
+        spelled = np.array(text.to_pylist(), object)
+        kept = np.ones(len(block), bool)
+        # A node of its own file has only the row's position to keep it in step with the others.
+        blanks_count = not layout.time and len(set(layout.nodes or ())) == 1
+        if not blanks_count and (empty := np.flatnonzero((spelled == "")[rows])).size:
+            lengths = [pc.binary_length(as_text(c)) for c in block.take(empty).columns]
+            blank = sum(map(as_numpy, lengths)) == 0
+            kept[empty[blank]] = False
+            self.skipped_rows["empty row"] += int(np.sum(blank))
+        if (again := (spelled == block.names[first])[rows]).any() and block.names[first]:
+            for column in layout.values[:5]:
+                again &= as_numpy(pc.equal(as_text(block.columns[column]), block.names[column]))
+            kept &= ~again
+            self.skipped_rows["repeated header"] += int(again.sum())
+        if layout.time or first == layout.values[0]:
+            timeless = np.flatnonzero(suspect[rows] & kept)
+            for column in {0, first}:
+                labels = as_text(block.columns[column].take(timeless)).to_pylist()
+                totals = timeless[np.array([keyword(x) in TOTAL_WORDS for x in labels], bool)]
+                self.skipped_rows["totals row"] += int(kept[totals].sum())
+                kept[totals] = False
+        return block if kept.all() else block.take(np.flatnonzero(kept))
+
+    def _add(
+        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
+    ) -> None:
+        catalogue = self._catalogue
+        if layout.nodes is not None:
+            owners = catalogue.node_numbers(layout.nodes, lambda _: block.place_of(0))
+            series = np.zeros(len(block), np.int64)
+        else:
+            series = self._labels(block, layout.node_column, catalogue.node_numbers)
+            if (series < 0).any():
+                block, series = block.take(np.flatnonzero(series >= 0)), series[series >= 0]
+            if not len(block):
+                return
+        values = reader.read(block, layout.values)
+        node = series
+        if layout.feature_column is None:
+            numbers = catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
+        else:
+            numbers = self._labels(block, layout.feature_column, catalogue.feature_numbers)
+            series = series << 20 | numbers + 1
+        features, columns = np.unique(numbers, return_inverse=True)
+
+        if times:
+            place = partial(block.place, column=layout.time[0])
+            ts = times.read(_time_cells(block, layout), series, place)
+        else:
+            ts = self._count_rows(series if layout.nodes is None else series + owners.max())
+
+        if layout.nodes is not None:
+            present, positions = np.unique(owners, return_inverse=True)
+            spread = np.full((len(block), len(present), len(features)), np.nan)
+            spread[:, positions, columns] = values
+            ts, node = np.repeat(ts, len(present)), np.tile(present, len(block))
+            values = spread.reshape(len(ts), -1)
+        elif layout.feature_column is not None:
+            spread = np.full((len(block), len(features)), np.nan)
+            spread[np.arange(len(block)), columns] = values[:, 0]
+            values = spread
+        else:
+            features = numbers
+        readings = catalogue.admit(Readings(ts, node, values), features, block.snapshots)
+        self._spool.add(readings, features.tolist())
+
+    def _labels(
+        self,
+        block: Block,
+        column: int | None,
+        number: Callable[[Sequence[str], Callable[[int], str]], NDArray[np.int64]],
+    ) -> NDArray[np.int64]:
+        assert column is not None
+        cells, rows = distinct(block.columns[column])
+
+        def place(cell: int) -> str:
+            return block.place(int(np.argmax(rows == cell)), column)
+
+        return number(as_text(cells).to_pylist(), place)[rows]
+
+    def _count_rows(self, series: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Times for rows that have none: each series' n-th row is n intervals past the epoch."""
+        order = np.argsort(series, kind="stable")
+        keys, starts, counts = np.unique(series[order], return_index=True, return_counts=True)
+        before = np.array([self._rows_so_far[key] for key in keys.tolist()])
+        self._rows_so_far.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
+        steps = np.empty(len(series), np.int64)
+        steps[order] = np.arange(len(series)) + np.repeat(before - starts, counts)
+        return steps * (self._options.interval or SECOND)
+
+    def _date_order(self, source: Source, place: str, cell: str) -> str:
+        """From the file's own dates, or failing that from all the files'."""
+        orders = self._possible_orders([source])
+        if len(orders) > 1 and len(self._sources) > 1:
+            self._shared_order = self._shared_order or self._possible_orders(self._sources)
+            orders = [order for order in orders if order in self._shared_order] or orders
+        if len(orders) > 1:
+            raise InputError(
+                f"{place}: {quoted(cell)} may be {' or '.join(orders)}, and no date in the "
+                f"recording settles it. Pass {' or '.join(f'--time-format {o}' for o in orders)}."
+            )
+        return orders[0]
+
+    def _possible_orders(self, sources: Sequence[Source]) -> list[str]:
+        evidence = dates.OrderEvidence()
+        for source in sources:
+            for block in source.table.blocks():
+                for column in self._layout(source, block).time[:1]:
+                    cells = block.sample(column, len(block))
+                    evidence.add(dict.fromkeys(filter(None, map(dates.doubtful_date, cells))))
+                if len(orders := evidence.orders(complete=False)) == 1:
+                    return orders
+        return evidence.orders(complete=True)
+
+
+def _time_cells(block: Block, layout: Layout) -> Column:
+    if len(layout.time) == 1:
+        return block.columns[layout.time[0]]
+    parts = [as_text(block.columns[column]) for column in layout.time]
+    return pc.binary_join_element_wise(*parts, pa.scalar(" "))
+
+
+def _stem(name: str) -> str:
+    path = Path(name)
+    while path.suffix.lower() in _SUFFIXES:
+        path = path.with_suffix("")
+    return tidy(path.name)
