@@ -1,5 +1,6 @@
 """Progress bars, and lines that can be printed while one is showing."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -45,6 +46,14 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[[float
 def note(text: str) -> None:
     """One line on standard error."""
     write_lines([text], sys.stderr)
+
+
+def write_json(line: bytes) -> None:
+    """One line of JSON on standard output. JSON itself lets some control characters through."""
+    text = line.decode()
+    if not (text.isascii() and text.isprintable()):
+        text = "".join(c if " " <= c <= "~" else json.dumps(c)[1:-1] for c in text)
+    write_lines([text], sys.stdout)
 
 
 def write_lines(lines: list[str], stream: TextIO) -> None:

@@ -132,7 +132,7 @@ def _two_rows(rows: list[Row], at: int) -> tuple[list[str], int] | None:
     for top in (at, at - 1):
         if 0 <= top < len(rows) - 1 and len(rows[top].cells) == len(rows[top + 1].cells):
             upper, lower = rows[top].cells, rows[top + 1].cells
-            groups: list[str] = list(accumulate(upper, lambda group, cell: cell or group))
+            groups = accumulate(upper, _carried)
             names = [
                 f"{group}.{part}" if i and part and group else above or part
                 for i, (above, group, part) in enumerate(zip(upper, groups, lower, strict=True))
@@ -140,6 +140,11 @@ def _two_rows(rows: list[Row], at: int) -> tuple[list[str], int] | None:
             if all(lower[1:-1]) and len(set(names)) == len(names):
                 return names, top + 1
     return None
+
+
+def _carried(group: str, cell: str) -> str:
+    """A spreadsheet's merged cell is saved as its text followed by empty cells."""
+    return cell or group
 
 
 def _holds_names(name: str, row: Row, below: list[Row], graph: GraphNames) -> bool:

@@ -1,0 +1,1 @@
+"""Running the detector over a recording, and turning that trial into a configuration."""
