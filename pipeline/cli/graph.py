@@ -20,7 +20,10 @@ _FEWEST_SNAPSHOTS = 10
 @click.command()
 @click.argument("recordings", nargs=-1, type=FILE, metavar="[RECORDING]...")
 @click.option(
-    "--coordinates", type=FILE, metavar="FILE", help="A table of nodes with x and y, or lon and lat."
+    "--coordinates",
+    type=FILE,
+    metavar="FILE",
+    help="A table of nodes with x and y, or lon and lat.",
 )
 @click.option(
     "--neighbours",

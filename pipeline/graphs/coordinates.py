@@ -73,7 +73,9 @@ def place_nodes(graph: nx.Graph, coordinates: Coordinates) -> list[str]:
     nx.set_node_attributes(graph, {node: {"x": x, "y": y} for node, (x, y) in points.items()})
     if not lacking:
         return []
-    return [f"{coordinates.source} does not place {counted(len(lacking), 'node')}: {listed(lacking)}."]
+    return [
+        f"{coordinates.source} does not place {counted(len(lacking), 'node')}: {listed(lacking)}."
+    ]
 
 
 def _find_axes(table: SmallTable) -> tuple[list[str], list[Row], tuple[int, int], bool]:
