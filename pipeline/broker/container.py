@@ -17,12 +17,13 @@ def docker_answers() -> bool:
     named = os.environ.get("DOCKER_HOST") or os.name == "nt"
     if not (named or Path("/var/run/docker.sock").exists()):
         return False
-    import docker
+    from docker.client import DockerClient
+    from docker.errors import DockerException
 
     try:
-        with contextlib.closing(docker.from_env(timeout=5)) as engine:
+        with contextlib.closing(DockerClient.from_env(timeout=5)) as engine:
             return bool(engine.ping())
-    except (docker.errors.DockerException, OSError):
+    except (DockerException, OSError):
         return False
 
 

@@ -1,11 +1,8 @@
 """A broker run on this machine's Java."""
 
 import base64
-import contextlib
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 import uuid
@@ -13,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ockg.pipeline.broker.jars import find_java
+from ockg.pipeline.broker.kept import KeptProcess
 from ockg.pipeline.broker.server import HOST, START_SECONDS, STARTED, free_port, server_properties
 from ockg.pipeline.errors import OckgError
 
@@ -37,7 +35,7 @@ class JavaBroker:
         self._data = (data or self._scratch / "data").resolve()
         self._log = self._scratch / "broker.log"
         self._java = [find_java() or "java", *_JVM_OPTIONS, "-cp", str(jars / "*")]
-        self._keeper: subprocess.Popen[bytes] | None = None
+        self._process: KeptProcess | None = None
         self.properties = server_properties(HOST, port, free_port(), self._data.as_posix())
         self.format_options: Sequence[str] = ()
 
@@ -47,24 +45,23 @@ class JavaBroker:
         settings.write_text("".join(f"{k}={_escape(v)}\n" for k, v in self.properties.items()))
         if not (self._data / "meta.properties").exists():
             self._format(settings)
-        keeper = self._launch("kafka.Kafka", str(settings))
+        server = self._launch("kafka.Kafka", str(settings))
         deadline = time.monotonic() + START_SECONDS
         while STARTED not in self._log.read_text(errors="replace"):
-            if keeper.poll() is not None or time.monotonic() > deadline:
+            if not server.running or time.monotonic() > deadline:
                 raise self._failure("did not start")
             time.sleep(0.05)
 
     def stop(self, *, kill: bool = False) -> None:
         """End the broker and keep its data. With `kill` it ends as in a crash."""
-        if self._keeper is not None:
-            with contextlib.suppress(OSError):
-                self._keeper.communicate(b"kill\n" if kill else b"stop\n")
-            self._keeper = None
+        if self._process is not None:
+            self._process.stop(kill=kill)
+            self._process = None
 
     def wait(self) -> None:
         """Block while the broker runs, and raise if it ends by itself."""
-        if self._keeper is not None:
-            self._keeper.wait()
+        if self._process is not None:
+            self._process.wait()
             raise self._failure("stopped")
 
     def close(self) -> None:
@@ -80,18 +77,9 @@ class JavaBroker:
             raise self._failure(f"could not prepare {self._data}")
         self.stop()
 
-    def _launch(self, *arguments: str) -> subprocess.Popen[bytes]:
-        keeper = [sys.executable, "-I", str(Path(__file__).with_name("keeper.py"))]
-        with self._log.open("wb") as log:
-            # In a session of its own, Ctrl-C reaches us alone, and clients close before the broker.
-            self._keeper = subprocess.Popen(
-                [*keeper, str(self._scratch), *self._java, *arguments],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
-        return self._keeper
+    def _launch(self, *arguments: str) -> KeptProcess:
+        self._process = KeptProcess([*self._java, *arguments], self._log)
+        return self._process
 
     def _failure(self, what: str) -> OckgError:
         log = self._log.read_text(errors="replace")

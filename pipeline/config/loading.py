@@ -37,11 +37,11 @@ class _Environment(BaseSettings):
     graphs: Table | str = {}
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
+def load_config(path: str | os.PathLike[str], *, overrides: bool = True) -> Config:
     """Read and check the file. Paths in it are taken relative to its folder."""
     path = Path(path)
     document = _parse(path)
-    variables = dict(_override(document, _environment(), (), ()))
+    variables = dict(_override(document, _environment() if overrides else {}, (), ()))
     problems = list(_unknown_keys(document))
     if not problems:
         try:
@@ -52,11 +52,11 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     for place, problem in problems:
         where = f"{path}, {'.'.join(place)}" if place else str(path)
         lines.append(f"{variables.get(place) or where}: {problem}{_overridden(place, variables)}")
-    raise InputError("\n".join(lines))
+    raise InputError("\n".join(dict.fromkeys(lines)))
 
 
 def _parse(path: Path) -> Table:
-    text = re.sub(r"\r+\n?", "\n", read_text(path))
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -124,7 +124,7 @@ def _advice(key: str, known: list[str]) -> str:
     home = [table for table, section in _TABLES.items() if key in keys_of(section)]
     if home and not close:
         return f"It belongs under {home[0]}."
-    close = close or [name for name in known if name.endswith(f"_{key.lower()}")]
+    close = close or sorted(name for name in known if name.endswith(f"_{key.lower()}"))
     close = close or difflib.get_close_matches(key.lower(), known, n=1)
     return f"Did you mean {close[0]!r}?" if close else f"The keys here are: {', '.join(known)}."
 
@@ -136,8 +136,9 @@ def _word(detail: ErrorDetails) -> tuple[Place, str]:
     if detail["type"] == "value_error":
         return place, str(detail["ctx"]["error"])
     if detail["type"] in ("model_type", "dict_type"):
-        header = "graphs.NAME" if place[0] == "graphs" else place[0]
-        return place, f"must be a table, with its keys under a [{header}] line."
+        if place[0] == "graphs":
+            return ("graphs",), "each graph needs a name, with its keys under a [graphs.NAME] line."
+        return place, f"must be a table, with its keys under a [{place[0]}] line."
     if detail["type"] in ("string_type", "path_type"):
         return place, "must be text, in quotes."
     problem = re.sub(r"^\w+ should", "must", detail["msg"]).partition(", unable")[0]

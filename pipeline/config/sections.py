@@ -1,6 +1,5 @@
 """Every key of ockg.toml but the detector's settings. Durations are held in microseconds."""
 
-import difflib
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
@@ -27,6 +26,7 @@ from ockg.pipeline.config.values import (
     Retention,
 )
 from ockg.pipeline.errors import InputError
+from ockg.pipeline.names import listed, quoted, suggestion
 from ockg.topics.names import RAW_TEMPLATE, is_legal, raw_topics
 
 
@@ -175,13 +175,12 @@ class Config(_Section):
 
     def choose_graph(self, name: str | None) -> str:
         """The graph that `--graph-name` means. The flag may be left out when there is one graph."""
-        names = ", ".join(self.graphs)
+        names = listed(list(self.graphs))
         if name is None and len(self.graphs) > 1:
             raise InputError(f"Several graphs are configured ({names}): add --graph-name.")
         if name is not None and name not in self.graphs:
-            close = difflib.get_close_matches(name, self.graphs, n=1)
-            advice = f"Did you mean {close[0]!r}?" if close else f"There are: {names}."
-            raise InputError(f"No graph named {name!r} is configured. {advice}")
+            advice = suggestion(name, self.graphs) or f" (there are {names})"
+            raise InputError(f"No graph named {quoted(name)} is configured{advice}.")
         return next(iter(self.graphs)) if name is None else name
 
 

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
-from aiokafka import errors
+from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from ockg.pipeline.config import KafkaConfig
@@ -62,6 +62,26 @@ async def list_topics(kafka: KafkaConfig) -> dict[str, TopicState]:
     """Every topic that this user may see."""
     async with _admin(kafka, "listing topics") as admin:
         return await _states(admin)
+
+
+async def count_records(kafka: KafkaConfig, topics: Mapping[str, TopicState]) -> dict[str, int]:
+    """The span of offsets in each topic: its records, unless it is compacted or transactional."""
+    counts = dict.fromkeys(topics, 0)
+    partitions = [TopicPartition(t, p) for t in topics for p in range(topics[t].partitions)]
+    if not partitions:
+        return counts
+    consumer = AIOKafkaConsumer(**client_options(kafka))
+    try:
+        with kafka_errors(kafka, "reading offsets"):
+            await consumer.start()
+            consumer.assign(partitions)
+            consumer.pause(*partitions)
+            starts = await consumer.beginning_offsets(partitions)
+            for partition, end in (await consumer.end_offsets(partitions)).items():
+                counts[partition.topic] += end - starts[partition]
+    finally:
+        await consumer.stop()
+    return counts
 
 
 async def create_topics(kafka: KafkaConfig, raw_topics: Iterable[str] = ()) -> int:

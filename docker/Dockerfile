@@ -1,0 +1,24 @@
+# From the repository's root: docker build -f docker/Dockerfile -t ockg .
+FROM python:3.11-slim AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY detector detector
+COPY pipeline pipeline
+COPY topics topics
+RUN python -m venv --without-pip /opt/ockg \
+    && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt .
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --no-create-home --home-dir /data ockg \
+    && install -d -o ockg -g ockg /data /var/cache/ockg
+COPY --from=build /opt/ockg /opt/ockg
+# Probes and Prometheus come from outside the container, so loopback would hide the endpoints.
+ENV PATH=/opt/ockg/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/ockg \
+    OCKG_WORKER__HTTP_HOST=0.0.0.0 \
+    OCKG_WORKER__HTTP_PORT=9464
+USER 10001
+WORKDIR /data
+EXPOSE 9464
+ENTRYPOINT ["ockg"]
+CMD ["run", "--config", "/etc/ockg/ockg.toml"]

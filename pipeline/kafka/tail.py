@@ -1,0 +1,96 @@
+"""An output topic on standard output."""
+
+import asyncio
+import os
+import re
+import stat
+import sys
+from contextlib import aclosing, suppress
+from functools import partial
+
+import orjson
+
+from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.console import EventPrinter, note
+from ockg.pipeline.console.events import readable_time
+from ockg.pipeline.console.status import write_lines
+from ockg.pipeline.kafka.follow import follow
+from ockg.pipeline.names import counted
+from ockg.topics import DecodeError, Notice, Reject, Score, Snapshot, decode
+
+# JSON lets these through unescaped, and some terminals obey them.
+_CONTROLS = re.compile(rb"\x7f|\xc2[\x80-\x9f]")
+
+
+async def tail(
+    kafka: KafkaConfig,
+    output: str,
+    *,
+    graph: str | None,
+    from_beginning: bool,
+    until_end: bool,
+    as_json: bool,
+) -> None:
+    """Print events until the end, or until nobody reads standard output any more."""
+    show = _print_json if as_json else partial(_print_readable, EventPrinter(show_graph=True))
+    batches = follow(
+        kafka, [output], graph=graph, from_beginning=from_beginning, until_end=until_end
+    )
+    try:
+        async with asyncio.timeout(None) as patience, aclosing(batches):
+            _expire_when_unread(patience)
+            async for records in batches:
+                for record in records:
+                    try:
+                        show(record.value)
+                    except DecodeError as error:
+                        place = f"{record.topic}, partition {record.partition}"
+                        note(f"Skipped offset {record.offset} of {place}: {error}")
+                sys.stdout.flush()
+    except (BrokenPipeError, TimeoutError):
+        # What a closed pipe left in the buffer would fail once more when Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _expire_when_unread(patience: asyncio.Timeout) -> None:
+    """Let `ockg tail alarms | head -1` end without waiting for a second alarm."""
+    loop, out = asyncio.get_running_loop(), sys.stdout.fileno()
+
+    def expire() -> None:
+        loop.remove_reader(out)
+        with suppress(RuntimeError):
+            patience.reschedule(0)
+
+    # On Linux, a pipe's writing end turns readable only when its reader has gone.
+    if sys.platform == "linux" and stat.S_ISFIFO(os.fstat(out).st_mode):
+        loop.add_reader(out, expire)
+
+
+def _print_json(value: bytes) -> None:
+    """As it was sent, with any fields that a later version added."""
+    try:
+        line = orjson.dumps(orjson.loads(value), option=orjson.OPT_APPEND_NEWLINE)
+    except (orjson.JSONDecodeError, orjson.JSONEncodeError) as error:
+        raise DecodeError(f"not JSON: {error}") from None
+    sys.stdout.buffer.write(_CONTROLS.sub(lambda found: b"\\u%04x" % found[0][-1], line))
+
+
+def _print_readable(printer: EventPrinter, value: bytes) -> None:
+    event = decode(value)
+    if isinstance(event, Score):
+        what = f"step {event.step}  score {event.score:.3g}  threshold {event.threshold:.3g}"
+        if event.nodes:
+            what += f"  highest {max(event.nodes, key=event.nodes.__getitem__)}"
+    elif isinstance(event, Snapshot):
+        heard = sum(any(value is not None for value in row) for row in event.values)
+        width = len(event.values[0]) if event.values else 0
+        what = f"{heard:,} of {counted(len(event.nodes), 'node')}, {counted(width, 'feature')}"
+    elif isinstance(event, Reject):
+        place = f"{event.topic}, partition {event.partition}, offset {event.offset}"
+        what = f"{event.reason}  {event.message} ({place}) {event.excerpt}"
+    elif isinstance(event, Notice):
+        what = f"step {event.step}  {event.kind}  {event.message}"
+    else:
+        printer.show(event)
+        return
+    write_lines([f"{readable_time(event.ts)}  {event.graph}  {what}"], sys.stdout)

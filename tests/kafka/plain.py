@@ -1,0 +1,37 @@
+"""An ordinary producer and consumer, which know nothing of ockg."""
+
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from ockg.pipeline.kafka import list_topics
+
+
+def produce(kafka, topic, *records):
+    """Each record is a key and a value."""
+
+    async def send():
+        async with AIOKafkaProducer(bootstrap_servers=kafka.brokers) as producer:
+            for key, value in records:
+                await producer.send_and_wait(topic, value, key)
+
+    asyncio.run(send())
+
+
+def consume(kafka, topic):
+    """All that the topic holds now."""
+
+    async def read():
+        count = (await list_topics(kafka))[topic].partitions
+        partitions = [TopicPartition(topic, number) for number in range(count)]
+        records = []
+        async with AIOKafkaConsumer(
+            bootstrap_servers=kafka.brokers, auto_offset_reset="earliest"
+        ) as consumer:
+            consumer.assign(partitions)
+            total = sum((await consumer.end_offsets(partitions)).values())
+            while len(records) < total:
+                records.append(await consumer.getone())
+        return records
+
+    return asyncio.run(read())

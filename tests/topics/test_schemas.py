@@ -1,0 +1,56 @@
+"""The schemas against the types. tests/kafka/test_operating.py holds them to a worker's output."""
+
+from dataclasses import fields, is_dataclass
+from typing import get_args, get_type_hints
+
+import orjson
+import pytest
+from jsonschema import Draft202012Validator
+
+from ockg.topics import Event, ReadingError, decode_reading
+from ockg.topics.schemas import SCHEMAS, json_schema
+
+
+def assert_same_fields(kind, schema, also=()):
+    assert schema["required"] == [*also, *(field.name for field in fields(kind))]
+    assert list(schema["properties"]) == schema["required"]
+    for name, hint in get_type_hints(kind).items():
+        for inner in filter(is_dataclass, get_args(hint)):
+            assert_same_fields(inner, schema["properties"][name]["items"])
+
+
+@pytest.mark.parametrize("name", SCHEMAS)
+def test_every_schema_is_valid(name):
+    Draft202012Validator.check_schema(json_schema(name))
+
+
+@pytest.mark.parametrize("kind", get_args(Event))
+def test_a_schema_lists_exactly_its_events_fields(kind):
+    schema = json_schema(kind.__name__.lower())
+    assert schema["properties"]["schema"] == {"const": kind.schema}
+    assert_same_fields(kind, schema, also=["schema"])
+
+
+@pytest.mark.parametrize(
+    ("reading", "valid"),
+    [
+        ({"ts": "2013-05-19T00:00:00Z", "values": [0.4, None]}, True),
+        ({"ts": 1368921600, "values": {"flow": 1}}, True),
+        ({"values": 3, "unit": "bar"}, True),
+        ({"values": None}, True),
+        ({"ts": 1368921600}, False),
+        ({"values": []}, False),
+        ({"values": ["1"]}, False),
+        ({"values": [[1]]}, False),
+        ({"values": 1e101}, False),
+        ({"values": [0] * 1001}, False),
+        ({"ts": [], "values": 1}, False),
+    ],
+)
+def test_the_reading_schema_and_the_decoder_agree(reading, valid):
+    assert Draft202012Validator(json_schema("reading")).is_valid(reading) == valid
+    if valid:
+        decode_reading(orjson.dumps(reading))
+    else:
+        with pytest.raises(ReadingError):
+            decode_reading(orjson.dumps(reading))
