@@ -10,9 +10,10 @@ from ockg.pipeline.text import printable
 from ockg.topics import Alarm, Localization, Notice
 from ockg.topics.times import to_micros
 
-_MOST_ALARMS = 1_000
+MOST_ALARMS = 1_000
+MOST_NOTICES = 200
+
 _MOST_NAMED = 200_000
-_MOST_NOTICES = 200
 _NOTICE_NODES = 12
 _NOTICE_LENGTH = 1_000
 
@@ -79,7 +80,7 @@ class ChangeLog:
         change = self.changes.get(localization.alarm_id)
         if change is None:
             self._early[localization.alarm_id] = localization
-            while len(self._early) > _MOST_ALARMS:
+            while len(self._early) > MOST_ALARMS:
                 del self._early[next(iter(self._early))]
         elif change.localization is None:
             self.changes[localization.alarm_id] = Change(
@@ -92,7 +93,7 @@ class ChangeLog:
 
     def _drop_oldest(self) -> None:
         named = sum(len(change.nodes) for change in self.changes.values())
-        while len(self.changes) > _MOST_ALARMS or (named > _MOST_NAMED and len(self.changes) > 1):
+        while len(self.changes) > MOST_ALARMS or (named > _MOST_NAMED and len(self.changes) > 1):
             named -= len(self.changes.pop(next(iter(self.changes))).nodes)
             self._alarms_dropped += 1
 
@@ -105,7 +106,7 @@ class ChangeLog:
             "nodes": [printable(node) for node in notice.nodes[:_NOTICE_NODES]],
             "n_nodes": len(notice.nodes),
         }
-        if len(self._notices) > _MOST_NOTICES:
+        if len(self._notices) > MOST_NOTICES:
             # The first two tell how the warm-up went, which stays relevant.
             del self._notices[list(self._notices)[2]]
             self._notices_dropped += 1
@@ -122,7 +123,7 @@ def _describe(change: Change, timeline: Timeline) -> dict[str, Any]:
         "ts": ts,
         "score": alarm.score,
         "threshold": alarm.threshold,
-        "peak": alarm.score if peak is None else max(peak, alarm.score),
+        "peak": None if peak is None else max(peak, alarm.score),
         "nodes": change.nodes,
         "regions": change.regions,
         "change": found and {"step": found.change_step, "ts": to_micros(found.change_ts)},

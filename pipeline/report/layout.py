@@ -91,7 +91,9 @@ def _stress_layout(adjacency: csr_array) -> _Positions:
         wanted = (weights * _at_distance(positions[:, None], positions[pivots], hops)).sum(axis=1)
         np.add.at(wanted, tails, _at_distance(positions[tails], positions[heads], 1.0))
         positions = 0.2 * positions + 0.8 * wanted / total
-    return positions
+    # Beside other parts, a tree with hubs needs room for its nodes, however few hops it spans.
+    radius = np.sqrt(np.mean(np.abs(positions - positions.mean()) ** 2))
+    return np.asarray(positions * (0.45 * math.sqrt(n) / radius))
 
 
 def _at_distance(

@@ -88,11 +88,12 @@ class Report:
         changes = self._view.log.changes
         change = changes[alarm_id]
         self._signals = {key: kept for key, kept in self._signals.items() if key in changes}
-        self._signals[alarm_id] = self._recent.signals(
-            change.alarm, change.localization, self._view.index
-        )
-        # The alarm that takes the most room gives up its weaker nodes, so every alarm gets a share.
         size = sum(signals.size for signals in self._signals.values())
+        room = max(_SIGNAL_BUDGET - size, _SIGNAL_BUDGET / len(changes))
+        signals = self._recent.signals(change.alarm, change.localization, self._view.index, room)
+        self._signals[alarm_id] = signals
+        size += signals.size
+        # The alarm that takes the most room gives up its weaker nodes, so every alarm gets a share.
         while size > _SIGNAL_BUDGET:
             largest = max(self._signals, key=lambda key: self._signals[key].size)
             size -= self._signals[largest].size

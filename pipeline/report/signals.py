@@ -83,8 +83,8 @@ class RecentReadings:
 
     def add(self, snapshot: Snapshot) -> None:
         ts, values = snapshot.ts, snapshot.values
-        if not self._count:
-            self._size_for(values.nbytes)
+        if not self._rows or values.shape != self._rows[-1].low.shape:
+            self._start(values.nbytes)
         self._features = snapshot.features
         if self._count % self._stride:
             row = self._rows[-1]
@@ -97,9 +97,16 @@ class RecentReadings:
         self._count += 1
 
     def signals(
-        self, alarm: Alarm, localization: Localization | None, index: Mapping[str, int]
+        self,
+        alarm: Alarm,
+        localization: Localization | None,
+        index: Mapping[str, int],
+        room: float = math.inf,
     ) -> Signals:
-        """Cut out the alarm's nodes. `index` gives each node's row in a snapshot."""
+        """Cut out as many of the alarm's nodes as fit in `room`, and at least one.
+
+        `index` gives each node's row in a snapshot.
+        """
         step, ts = change_time(alarm, localization)
         rows: list[_Row] = []
         centre = next((row.position for row in self._rows if row.last_ts >= ts), None)
@@ -115,7 +122,9 @@ class RecentReadings:
 
         explained = {node.node: node for node in localization.nodes} if localization else {}
         names = list(explained) if localization else alarm.nodes
-        names = [name for name in names if name in index][:MOST_NODES]
+        width = min(rows[0].low.shape[1], _MOST_FEATURES) if rows else 1
+        fitting = max(1, room / (width * (len(times) + _EXPLANATION_SIZE)))
+        names = [name for name in names if name in index][: int(min(fitting, MOST_NODES))]
         readings = self._readings(rows, [index[name] for name in names])
         nodes = [
             self._describe(index[name], explained.get(name), readings[:, column])
@@ -123,7 +132,8 @@ class RecentReadings:
         ]
         return Signals(steps, times, nodes)
 
-    def _size_for(self, snapshot_bytes: int) -> None:
+    def _start(self, snapshot_bytes: int) -> None:
+        self._count = 0
         span = 3 * self._reach
         rows = max(_FEWEST_ROWS, min(_ROWS, _BYTES // snapshot_bytes))
         self._stride = 1 if span <= rows else math.ceil(2 * span / rows)
@@ -174,7 +184,8 @@ def _rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Keep four digits of the signal's variation: more would only make the page larger."""
     known = values[np.isfinite(values)]
     if known.size:
-        variation = float(np.median(np.abs(known - known[known.size // 2])))
+        known.sort()
+        variation = float(known[3 * known.size // 4] - known[known.size // 4])
         if 1e-12 < variation < 1e15:
             return np.round(values, max(0, 3 - math.floor(math.log10(variation))))
     return values.copy()

@@ -1,6 +1,7 @@
 """Global and node scores over time, downsampled so that every peak survives."""
 
 import base64
+import math
 from bisect import bisect_left, bisect_right
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -50,6 +51,8 @@ class Timeline:
         self, step: int, ts: int, score: float, threshold: float, nodes: NDArray[np.floating]
     ) -> None:
         """`nodes` is (nodes,), NaN where there is no score. A time seen before is ignored."""
+        if not (math.isfinite(score) and math.isfinite(threshold)):
+            return
         if self.latest is not None:
             gap = ts - self.latest.ts
             if gap <= 0:
@@ -60,9 +63,13 @@ class Timeline:
         self._columns.add(_Column(step, ts, ts, nodes.astype(np.float32)))
 
     def peak(self, start: int, end: int) -> float | None:
-        """The highest score between two instants, both included."""
+        """The highest score from one instant to another, or None if that time is not held."""
         points, ts = self._points.items, attrgetter("ts")
-        between = points[bisect_left(points, start, key=ts) : bisect_right(points, end, key=ts)]
+        if not points or start < self._columns.items[0].ts:
+            return None
+        # The bin that holds `end` may have its peak a little later.
+        stop = bisect_right(points, end, key=ts) + (self._points.width > 1)
+        between = points[bisect_left(points, start, key=ts) : stop]
         return max(between).score if between else None
 
     def to_json(self) -> dict[str, Any] | None:

@@ -10,6 +10,7 @@ import numpy as np
 from ockg.detector.settings import SETTINGS, Settings
 from ockg.pipeline.report.changes import ChangeLog
 from ockg.pipeline.report.layout import place_nodes
+from ockg.pipeline.report.signals import reach
 from ockg.pipeline.report.timeline import Timeline
 from ockg.pipeline.text import printable
 from ockg.topics import Score
@@ -43,6 +44,7 @@ class GraphView:
             # Rows without a time are counted from the epoch, and a date would mislead.
             "timed": latest is None or not 0 <= latest.ts < _YEAR_1971,
             "window": self.settings.window,
+            "reach": reach(self.settings.window),
             "warmup": self.settings.warmup_steps,
             "network": self.network,
             "settings": _describe_settings(self.settings),

@@ -70,9 +70,9 @@ class App {
     }
     markAlarm(alarm, changed("mark", alarm?.id));
     if (changed("notices", view.notices)) listNotices(view, clock);
-    if (changed("settings")) listSettings(view);
+    if (changed("settings", view.settings)) listSettings(view);
     this.timeline.show(view, clock, alarm);
-    if (changed("network", identity, !view.timeline)) showNetwork(view, alarm, (node) => cards.focus(node));
+    if (changed("network", identity, !view.timeline, view.network.x)) showNetwork(view, alarm, (node) => cards.focus(node));
     const signals = alarm ? this.signalsOf(alarm) : null;
     if (changed("cards", identity, signals?.ts.length, signals?.ts.at(-1), signals?.nodes.length)) {
       cards.show(view, clock, alarm, signals);

@@ -57,11 +57,15 @@ function nodeLabels({ names, x, y }, nodes, element) {
   const unit = Math.min(element.clientWidth, element.clientHeight) / 2.4;
   const placed = [];
   for (const node of nodes) {
-    const overlaps = (other) => Math.abs(x[node] - x[other]) * unit < 90 && Math.abs(y[node] - y[other]) * unit < 18;
-    if (!placed.some(overlaps)) placed.push(node);
+    const text = shorten(names[node], 16);
+    const spot = (shift) => ({ node, text, shift, left: x[node] * unit, top: y[node] * unit + shift });
+    const isFree = (a) => placed.every((b) =>
+      Math.abs(a.left - b.left) > 3.5 * (a.text.length + b.text.length) + 6 || Math.abs(a.top - b.top) > 18);
+    const free = [17, -17].map(spot).find(isFree);
+    if (free) placed.push(free);
   }
-  return placed.map((node) => ({
-    x: x[node], y: y[node], text: plotText(shorten(names[node], 16)), showarrow: false,
-    yanchor: "bottom", yshift: 8, font: { color: colour("text") }, bgcolor: colour("card"), opacity: 0.9,
+  return placed.map(({ node, text, shift }) => ({
+    x: x[node], y: y[node], text: plotText(text), showarrow: false,
+    yanchor: "middle", yshift: shift, font: { color: colour("text") }, bgcolor: colour("card"), opacity: 0.9,
   }));
 }

@@ -1,6 +1,6 @@
 // The parts of the page that are words: facts, headline, alarm list, notices and settings.
 
-const strength = (alarm) => alarm.peak / alarm.threshold;
+const strength = (alarm) => (alarm.peak ?? alarm.score) / alarm.threshold;
 const times = (ratio) => `${number(ratio, 2)}×`;
 
 function showFacts(view, clock) {
@@ -39,7 +39,8 @@ function tellAlarm(view, clock, alarm) {
   const { names } = view.network;
   const { nodes, change, regions } = alarm;
   const lit = (text) => el("em", {}, text);
-  const when = (moment) => [clock.timed && clock.length === 10 ? " on " : " at ", lit(clock.name(moment)), clock.zone];
+  const at = clock.timed && clock.length === 10 ? "on" : "at";
+  const when = (moment) => [` ${at} `, lit(clock.name(moment)), clock.zone];
   const who = nodes.length === 1 ? [lit(shorten(names[nodes[0]], 60))] : [lit(whole(nodes.length)), ` of ${whole(names.length)} nodes`];
   const peak = `${times(strength(alarm))} its threshold`;
   if (!change) {
@@ -48,12 +49,11 @@ function tellAlarm(view, clock, alarm) {
     return [["Alarm", ...when(alarm)], story];
   }
   const delay = alarm.step - change.step;
-  const story = [
-    delay > 0 ? `The alarm came ${count(delay, "snapshot")} later${when(alarm)[0].replace(" ", ", ")}${clock.name(alarm)}.` : "The alarm came at once.",
-    `The score peaked at ${peak}.`,
-  ];
+  const story = [`The alarm came ${delay > 0 ? `${count(delay, "snapshot")} later, ${at} ${clock.name(alarm)}` : "at once"}.`];
+  if (alarm.peak !== null) story.push(`The score peaked at ${peak}.`);
+  else story.push("Its scores are older than the history shown.");
   if (!nodes.length) story.push("No single node stands out.");
-  if (nodes.length > 1 && regions.length) story.push(`The nodes form ${count(regions.length, "connected region")}.`);
+  if (nodes.length > 1 && regions.length) story.push(regions.length > 1 ? `The nodes lie in ${whole(regions.length)} separate regions.` : "The nodes are connected.");
   if (view.alarms.length > 1) {
     const isStrongest = view.alarms.every((other) => strength(other) <= strength(alarm));
     const place = isStrongest ? "the strongest" : alarm === view.alarms.at(-1) ? "the latest" : "one";
@@ -71,9 +71,12 @@ function listAlarms(view, clock, isNewestFirst, onChoose) {
     bar.style.width = `${100 * Math.sqrt(strength(alarm) / top)}%`;
     const nodes = alarm.change ? count(alarm.nodes.length, "node") : "not localized";
     return el("button", { value: alarm.id, onclick: () => onChoose(alarm.id) },
-      el("b", {}, clock.name(alarm.change ?? alarm)), `${nodes} · ${times(strength(alarm))} threshold`, bar);
+      el("b", {}, clock.name(alarm.change ?? alarm)), nodes,
+      ...(alarm.peak === null ? [] : [` · ${times(strength(alarm))} threshold`, bar]));
   });
+  const { scrollTop, scrollLeft } = list;
   list.replaceChildren(...(isNewestFirst ? buttons.toReversed() : buttons));
+  list.scrollTo(scrollLeft, scrollTop);
   buttons.find((button) => button.value === focused)?.focus({ preventScroll: true });
   byId("alarms-card").hidden = !buttons.length;
   say("alarms-title", count(buttons.length, "change"));
@@ -86,7 +89,8 @@ function markAlarm(alarm, shouldScroll) {
     const isChosen = button.value === alarm?.id;
     button.setAttribute("aria-pressed", isChosen);
     if (!isChosen || !shouldScroll) continue;
-    const within = (scroll, start, size, room) => Math.min(start, Math.max(scroll, start + size - room));
+    const within = (scroll, start, size, room) =>
+      start >= scroll && start + size <= scroll + room ? scroll : start + (size - room) / 2;
     list.scrollTop = within(list.scrollTop, button.offsetTop, button.offsetHeight, list.clientHeight);
     list.scrollLeft = within(list.scrollLeft, button.offsetLeft, button.offsetWidth, list.clientWidth);
   }

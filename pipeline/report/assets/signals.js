@@ -55,7 +55,8 @@ class SignalCards {
       ...nodes.slice(0, LISTED_NODES).map(chip),
       nodes.length > LISTED_NODES && el("span", { className: "note" }, `and ${whole(nodes.length - LISTED_NODES)} more`));
 
-    const regions = this.alarm.regions.filter((nodes) => nodes.length > 1).slice(0, LISTED_REGIONS);
+    const regions = this.alarm.regions.filter((nodes) => nodes.length > 1)
+      .sort((a, b) => b.length - a.length).slice(0, LISTED_REGIONS);
     const grouped = new Set(regions.flat());
     const rest = this.alarm.nodes.filter((node) => !grouped.has(node));
     const rows = regions.map((nodes) => row(`Region of ${whole(nodes.length)}`, nodes));
@@ -103,11 +104,11 @@ class SignalCards {
     card.append(el("p", { className: "note" }, notes.join(" ")));
 
     // Plots cost far more than cards, so each waits until it is near the screen.
-    const { clock, alarm, signals } = this;
+    const { clock, alarm, signals, view } = this;
     const watcher = new IntersectionObserver((entries) => {
       if (!entries.some((entry) => entry.isIntersecting)) return;
       watcher.disconnect();
-      if (card.isConnected) for (const plot of plots) drawSignal(...plot, { clock, alarm, signals });
+      if (card.isConnected) for (const plot of plots) drawSignal(...plot, { clock, alarm, signals, view });
     }, { rootMargin: "1200px" });
     watcher.observe(card);
     return card;
@@ -122,11 +123,12 @@ function explanation({ name, change }, total) {
     el("span", { className: change.moved.includes(measure) ? "moved" : "" }, `${measure} ${beforeAfter(change[measure])}`)));
 }
 
-function drawSignal(plot, { values, change }, isLast, { clock, alarm, signals }) {
+function drawSignal(plot, { values, change }, isLast, { clock, alarm, signals, view }) {
   const positions = clock.positions(signals);
   const centre = clock.position(alarm.change ?? alarm);
   const shapes = [changeLine(clock.x(centre))];
-  const sides = change ? [[positions[0], centre], [centre, positions.at(-1)]] : [];
+  const measured = view.window * clock.tick;
+  const sides = change ? [[centre - measured, centre], [centre, centre + measured]] : [];
   sides.forEach((side, i) => {
     const [x0, x1] = side.map((position) => clock.x(position));
     const [level, spread] = [change.level[i], change.spread[i]];

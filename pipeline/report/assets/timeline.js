@@ -25,7 +25,7 @@ class Timeline {
     }
     Object.assign(this, { view, clock, alarm });
     byId("when").hidden = !view.timeline;
-    byId("zoom-alarm").hidden = !alarm;
+    byId("zoom-alarm").hidden = !alarm || alarm.peak === null;
     byId("rows").hidden = !alarm?.nodes.length;
     if (view.timeline) this.draw();
   }
@@ -33,7 +33,7 @@ class Timeline {
   /** Move a zoomed plot to an alarm that lies outside it. */
   reveal(alarm) {
     const position = this.clock.position(alarm);
-    if (this.zoom && (position < this.zoom[0] || position > this.zoom[1])) this.zoom = this.around(alarm);
+    if (this.zoom && alarm.peak !== null && (position < this.zoom[0] || position > this.zoom[1])) this.zoom = this.around(alarm);
   }
 
   around(alarm) {
@@ -69,23 +69,24 @@ class Timeline {
     const { points, columns, latest } = view.timeline;
     const everything = [clock.positions(columns)[0], clock.position(latest)];
     const range = this.zoom ?? [everything[0] - clock.tick / 2, everything[1] + clock.tick / 2];
+    byId("zoom-out").disabled = !this.zoom;
     const rows = this.rows();
     const scale = this.scoreScale();
     const heat = this.heatTrace(rows, range);
     const isNarrow = this.element.clientWidth < 480;
     const ticks = this.rowTicks(rows, isNarrow ? 10 : 16);
     draw(this.element, [heat, ...this.scoreTraces(scale.floor)], {
-      margin: { l: 44, r: 8, t: 6, b: 36 },
+      margin: { l: 44, r: 8, t: 6, b: 42 },
       xaxis: timeAxis(clock, { anchor: "y2", range: range.map((position) => clock.x(position)) }),
       yaxis: axis({ domain: [0.62, 1], fixedrange: true, ...scale.axis }),
       yaxis2: axis({
         domain: [0, 0.57], range: [rows.length - 0.5, -0.5], fixedrange: true,
-        showgrid: false, automargin: true, ...ticks,
+        showgrid: false, ticks: "", automargin: true, ...ticks,
       }),
       shapes: alarm ? this.marks(alarm) : [],
     }, this.events);
 
-    const notes = ["Top: the score, its threshold (dashed) and alarms. Below: each node's score, strong where it is high."];
+    const notes = ["Top: the score, its threshold (dashed) and alarms. Below: each node's score, coloured where it is high."];
     if (points.width > 1) notes.push(`A point is the peak of ${whole(points.width)} snapshots.`);
     if (heat.meta > 1 || rows[0].length > 1) {
       notes.push(`A cell is the peak of ${count(rows[0].length, "node")} over ${count(heat.meta, "snapshot")}.`);
@@ -223,9 +224,12 @@ class Timeline {
       z.push(scores);
       text.push(hovers);
     }
+    // The peak of many calm scores is higher than any one of them, and should look as calm.
+    const pooled = Float64Array.from(z.flat().filter((score) => score !== null)).sort();
+    const lift = Math.min(Math.max((pooled[pooled.length >> 1] ?? 0) - calm, 0), (hot - calm) / 2);
     const edges = runs.length ? [...runs.map((run) => run.start), runs.at(-1).end + clock.tick] : [];
     return {
-      type: "heatmap", yaxis: "y2", z, text, zmin: calm, zmax: hot, hoverongaps: false,
+      type: "heatmap", yaxis: "y2", z, text, zmin: calm + lift, zmax: hot + lift, hoverongaps: false,
       meta: width * highest([1, ...runs.map((run) => run.columns.length)]),
       x: edges.map((position) => clock.x(position - clock.tick / 2)),
       colorscale: [0, 0.3, 0.65, 1].map((stop, i) => [stop, colour(`heat-${i}`)]),
