@@ -8,6 +8,16 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 90_000
+HOSTILE = [
+    "<script>alert(1)</script>",
+    "</script><!--",
+    "<img src=x onerror=alert(1)>",
+    "<a href=#>a</a>",
+    "<b>&amp;</b><br>",
+    "%{x} $title",
+    "=1+1",
+    "__proto__",
+]
 _OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -56,6 +66,26 @@ class Tab:
 
     def time_range(self):
         return self.plot("#timeline", "plot.layout.xaxis.range")
+
+    def hover_text(self, selector, point, subplot="xy"):
+        self.page.locator(selector).evaluate(
+            """(plot, [point, subplot]) => {
+                Plotly.Fx.unhover(plot);
+                Plotly.Fx.hover(plot, [point], subplot);
+            }""",
+            [point, subplot],
+        )
+        return self.page.locator(f"{selector} .hovertext").text_content()
+
+    def click_point(self, selector):
+        """Click a plotted point. plotly takes the mouse on a layer above it."""
+        point = self.page.locator(selector).first
+        point.scroll_into_view_if_needed()
+        box = point.bounding_box()
+        self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        self.page.locator(".hovertext").wait_for()
+        self.page.mouse.down()
+        self.page.mouse.up()
 
     def drag_to_zoom(self):
         before = self.time_range()

@@ -38,10 +38,12 @@ def command(config_path: Path, host: str, port: int, history: int) -> None:
     from ockg.pipeline.config import load_config
     from ockg.pipeline.dashboard import serve_dashboard
     from ockg.pipeline.graphs import read_graph
+    from ockg.pipeline.observability.logs import configure_command_logging
 
     def announce(address: str) -> None:
         click.echo(f"Dashboard at {address} (Ctrl-C stops it)")
 
+    configure_command_logging()
     config = load_config(config_path)
     graphs = {name: read_graph(section.graph) for name, section in config.graphs.items()}
     with sigterm_interrupts(), suppress(KeyboardInterrupt):

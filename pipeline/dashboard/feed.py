@@ -61,7 +61,7 @@ class Feed:
         if trouble and not self.trouble:
             log.warning("%s Still trying.", trouble)
         elif self.trouble and not trouble:
-            log.info("Reading from Kafka at %s.", self._kafka.brokers)
+            log.warning("Now reading from Kafka at %s.", self._kafka.brokers)
         self.trouble = trouble
 
     async def _follow(self) -> NoReturn:

@@ -110,10 +110,11 @@ class _Routes:
         interval = self._config.graphs[view.name].interval
         try:
             async with self._lookbacks, asyncio.timeout(_LOOKBACK_SECONDS):
-                return _json(signals=await read_signals(self._config.kafka, view, interval, change))
+                signals = await read_signals(self._config.kafka, view, interval, change)
         except (OckgError, TimeoutError) as error:
             log.warning("Cannot read an alarm's signals: %s", str(error) or "it takes too long.")
             return _json(signals=None)
+        return _json(signals=signals.to_json())
 
     def _graph(self, request: web.Request) -> GraphView:
         view = self._views.get(request.query.get("graph", ""))

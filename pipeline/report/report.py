@@ -34,6 +34,7 @@ class Report:
         self._recent = RecentReadings(settings.window)
         self._reach = reach(settings.window)
         self._signals: dict[str, Signals] = {}
+        self._signals_size = 0
         self._due: dict[str, int] = {}
         """For each localized alarm, the step at which all of its signals have been seen."""
         self._steps = 0
@@ -60,12 +61,14 @@ class Report:
                 self._due[event.alarm_id] = event.change_step + self._reach
 
     def write(self, path: str | Path) -> None:
-        for alarm_id in self._view.log.changes.keys() - self._signals.keys():
-            self._cut_signals(alarm_id)
+        signals = {
+            alarm_id: (self._signals.get(alarm_id) or self._cut_signals(alarm_id)).to_json()
+            for alarm_id in self._view.log.changes
+        }
         view = self._view.to_json()
         view["timed"] &= self._timed
         view["run"] = {"steps": self._steps, "ts": self._first_ts}
-        page = render_page(view["name"], {"view": view, "signals": self._signals})
+        page = render_page(view["name"], {"view": view, "signals": signals})
         try:
             Path(path).write_text(page, encoding="utf-8")
         except OSError as error:
@@ -77,25 +80,28 @@ class Report:
         for alarm_id in [key for key, step in self._due.items() if step < self._steps]:
             del self._due[alarm_id]
             if alarm_id in self._view.log.changes:
-                self._cut_signals(alarm_id)
+                self._keep_signals(alarm_id, self._cut_signals(alarm_id))
                 self._view.log.forget_explanation(alarm_id)
         self._recent.add(snapshot)
         if self._first_ts is None:
             self._first_ts = snapshot.ts
         self._steps += 1
 
-    def _cut_signals(self, alarm_id: str) -> None:
+    def _cut_signals(self, alarm_id: str) -> Signals:
         changes = self._view.log.changes
         change = changes[alarm_id]
-        self._signals = {key: kept for key, kept in self._signals.items() if key in changes}
-        size = sum(signals.size for signals in self._signals.values())
-        room = max(_SIGNAL_BUDGET - size, _SIGNAL_BUDGET / len(changes))
-        signals = self._recent.signals(change.alarm, change.localization, self._view.index, room)
-        self._signals[alarm_id] = signals
-        size += signals.size
-        # The alarm that takes the most room gives up its weaker nodes, so every alarm gets a share.
-        while size > _SIGNAL_BUDGET:
-            largest = max(self._signals, key=lambda key: self._signals[key].size)
-            size -= self._signals[largest].size
-            self._signals[largest] = self._signals[largest].halved()
-            size += self._signals[largest].size
+        room = max(_SIGNAL_BUDGET - self._signals_size, _SIGNAL_BUDGET / len(changes))
+        return self._recent.signals(change.alarm, change.localization, self._view.index, room)
+
+    def _keep_signals(self, alarm_id: str, signals: Signals) -> None:
+        """The alarm that takes the most room gives up its weaker nodes, so each gets a share."""
+        kept = self._signals
+        kept[alarm_id] = signals
+        self._signals_size += signals.size
+        while (oldest := next(iter(kept))) not in self._view.log.changes:
+            self._signals_size -= kept.pop(oldest).size
+        while self._signals_size > _SIGNAL_BUDGET:
+            largest = max(kept, key=lambda key: kept[key].size)
+            halved = kept[largest].halved()
+            self._signals_size -= kept[largest].size - halved.size
+            kept[largest] = halved

@@ -63,6 +63,9 @@ class Signals:
         features = sum(len(node["features"]) for node in self.nodes)
         return 3 * len(self.ts) + features * (len(self.ts) + _EXPLANATION_SIZE)
 
+    def to_json(self) -> dict[str, Any]:
+        return {"step": self.step, "ts": self.ts, "nodes": self.nodes}
+
     def halved(self) -> "Signals":
         nodes = self.nodes[: len(self.nodes) // 2]
         return Signals(self.step, self.ts, nodes) if nodes else Signals([], [], [])

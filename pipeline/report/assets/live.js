@@ -22,20 +22,20 @@ async function get(route, query) {
 
 /** Signals are read on demand, and again for as long as the time after the change fills in. */
 function signalsOf(alarm) {
-  const key = JSON.stringify([graph, alarm.id, alarm.change]);
-  if (fetched.key !== key) fetched = { key, signals: null, due: 0 };
+  const { name, reach, timeline } = app.view;
+  const key = JSON.stringify([name, alarm.id, alarm.change]);
+  if (fetched.key !== key) fetched = { key, signals: null, revision: null, due: 0 };
   const entry = fetched;
-  if (trouble || Date.now() < entry.due) return entry.signals;
-  entry.due = Infinity;
-  const { reach, timeline } = app.view;
+  if (trouble || entry.revision === seen || Date.now() < entry.due) return entry.signals;
+  const revision = seen;
   const isWhole = (timeline?.latest.step ?? 0) >= (alarm.change ?? alarm).step + reach;
-  const settle = ({ signals }) => {
-    entry.signals = signals ?? entry.signals;
+  entry.due = Infinity;
+  get("signals", { graph: name, alarm: alarm.id }).catch(() => ({})).then(({ signals }) => {
     entry.due = signals && isWhole ? Infinity : Date.now() + SIGNALS_MS;
-    entry.hasFailed = !signals;
-    if (signals && entry === fetched) app.render();
-  };
-  get("signals", { graph, alarm: alarm.id }).then(settle, () => settle({}));
+    if (!signals) return;
+    Object.assign(entry, { signals, revision });
+    if (entry === fetched) app.render();
+  });
   return entry.signals;
 }
 
@@ -69,8 +69,8 @@ async function refresh() {
     seen = state.revision;
     document.title = `${state.view.name} · ockg`;
     app.show(state.view);
-  } else if (fetched.hasFailed || (fetched.due === 0 && app.view?.alarms.length)) {
-    app.render();
+  } else if (app.view && app.alarm) {
+    signalsOf(app.alarm);
   }
   document.querySelector("main").classList.toggle("waiting", app.view?.name !== graph);
   if (state.trouble) showStatus("Waiting for Kafka", state.trouble);

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import SimpleNamespace
 
 import networkx as nx
@@ -11,7 +12,7 @@ import numpy as np
 from ockg.detector.settings import Settings
 from ockg.pipeline.join.values import Snapshot
 from ockg.pipeline.report import Report
-from ockg.topics import Alarm, ChangedNode, FeatureChange, Localization
+from ockg.topics import Alarm, ChangedNode, FeatureChange, Localization, Notice
 from ockg.topics.times import to_datetime
 
 MARCH_2024 = 1_709_251_200 * 10**6
@@ -38,7 +39,7 @@ class Run:
     start: int = MARCH_2024
     missing: float = 0.0
 
-    @property
+    @cached_property
     def settings(self):
         return Settings(window=self.window, warmup=3 * self.window)
 
@@ -67,12 +68,19 @@ class Run:
             scores = {"score": float(score), "threshold": THRESHOLD, "node_scores": nodes}
             if step < self.settings.warmup_steps:
                 scores = dict.fromkeys(scores)
+            if step == self.settings.warmup_steps:
+                events = (self.notice(step),)
             verdict = SimpleNamespace(step=step, ts=self.ts(step), events=events, **scores)
             yield Snapshot(self.ts(step), values, self.features), verdict
 
     def changed(self, change):
         names = list(self.graph)
         return tuple(names[row] for row in self.changes[change])
+
+    def notice(self, step):
+        first, moment = next(iter(self.graph)), to_datetime(self.ts(step))
+        message = f"{first} has gone silent."
+        return Notice(f"notice-{step}", self.name, step, moment, "silent", message, (first,))
 
     def alarm(self, change):
         step = change + DELAY
