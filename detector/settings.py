@@ -89,7 +89,11 @@ class Settings:
         choices=("auto", "paper"),
     )
     season: int | None = _declare(
-        None, int, "Length of a known cycle, in snapshots.", unset="none", at_least=2
+        None,
+        int,
+        "Length of a known cycle, in snapshots.",
+        unset="none, unless the warm-up shows one",
+        at_least=2,
     )
     baseline: str = _declare(
         "auto",
@@ -111,7 +115,7 @@ class Settings:
         None,
         float,
         "A reading joins the dictionary when no atom's kernel value exceeds this (μ₀).",
-        unset="set by the preset",
+        unset="chosen from the warm-up, and 0.1 for the paper preset",
         above=0,
         below=1,
     )
@@ -119,7 +123,7 @@ class Settings:
         None,
         int,
         "Most atoms in a dictionary (L).",
-        unset="set by the preset",
+        unset="40, and 100 for the paper preset",
         at_least=2,
         at_most=1000,
     )
@@ -164,6 +168,10 @@ class Settings:
     def warmup_steps(self) -> int:
         """The step at which scoring starts."""
         return 20 * self.window if self.warmup is None else self.warmup
+
+    @property
+    def max_atoms(self) -> int:
+        return self.max_dictionary or (100 if self.preset == "paper" else 40)
 
     def _check_together(self) -> None:
         if self.warmup_steps < 2 * self.window:

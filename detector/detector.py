@@ -1,0 +1,214 @@
+"""The detector that users hold."""
+
+import dataclasses
+import hashlib
+import json
+import zlib
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ockg.detector import state
+from ockg.detector.arrays import Floats
+from ockg.detector.context import Context
+from ockg.detector.errors import DetectorError, StateError
+from ockg.detector.history import History
+from ockg.detector.limits import check_size
+from ockg.detector.readiness import readiness_notices
+from ockg.detector.regression import LAGS
+from ockg.detector.results import Localization, Notice, Result
+from ockg.detector.settings import Settings
+from ockg.detector.silence import Silence
+from ockg.detector.warmup import warm_up
+from ockg.detector.watch import Watch
+
+# Larger readings count as this large, so that their squares stay finite.
+_LARGEST = 1e100
+
+
+@state.stored
+@dataclass
+class Progress:
+    """All of a detector's mutable state."""
+
+    steps: int
+    clock: int
+    silence: Silence
+    history: History | None = None
+    """None before the first snapshot"""
+    watch: Watch | None = None
+    """None during the warm-up"""
+
+
+class Detector:
+    """Online change-point detection and localization over a graph of streams.
+
+    It follows de la Concha, Kalogeratos and Vayatis, "Online Centralized Non-parametric
+    Change-point Detection via Graph-based Likelihood-ratio Estimation". `graph` is a networkx
+    graph, whose edges may carry a `weight`. The keyword arguments are the fields of `Settings`.
+
+    >>> detector = Detector(nx.path_graph(8), window=20, warmup=300)
+    >>> stream = np.random.default_rng(0).normal(size=(400, 8))
+    >>> stream[350:, :3] += 3
+    >>> results = [detector.update(x) for x in stream]
+    >>> [found] = [result.localization for result in results if result.localization]
+    >>> found.change_step, sorted(changed.node for changed in found.nodes)
+    (350, [0, 1, 2])
+    """
+
+    def __init__(self, graph: nx.Graph, **settings: Any) -> None:
+        self._context = Context(graph, Settings.from_mapping(settings))
+        check_size(len(self.nodes), 1, self.settings)
+        self._progress = Progress(
+            0, 0, Silence(np.zeros(len(self.nodes), np.int64), self.settings.window)
+        )
+
+    @property
+    def settings(self) -> Settings:
+        return self._context.settings
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        """In the order of a snapshot's rows."""
+        return self._context.names
+
+    @property
+    def steps(self) -> int:
+        """How many snapshots it has taken."""
+        return self._progress.steps
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the graph and the settings."""
+        identity = json.dumps(self._context.identity(), sort_keys=True)
+        return hashlib.sha256(identity.encode()).hexdigest()
+
+    def update(self, x: ArrayLike, *, skipped: int = 0) -> Result:
+        """Take the next snapshot: (nodes, features), or (nodes,), with NaN for a missing value.
+
+        `skipped` counts the time slots since the last snapshot that made none, which keeps a
+        season in phase. A snapshot that is refused leaves the detector as it was.
+        """
+        progress, context = self._progress, self._context
+        snapshot = self._checked(x, skipped)
+        if progress.history is None:
+            steps = self.settings.warmup_steps
+            progress.history = History(
+                np.zeros((steps, *snapshot.shape)), np.zeros(steps, np.int64)
+            )
+        step, history = progress.steps, progress.history
+        history.push(snapshot, progress.clock + skipped)
+        progress.steps, progress.clock = step + 1, progress.clock + skipped + 1
+        notices = progress.silence.update(self._absent(snapshot), step, context.names)
+        if progress.watch is None:
+            if progress.steps == self.settings.warmup_steps:
+                notices += self._end_warmup(history)
+            return Result(step, notices=notices)
+        result = progress.watch.step(step, history, context)
+        return dataclasses.replace(result, notices=notices) if notices else result
+
+    def finish(self) -> Localization | None:
+        """At the end of a recording, localize the alarm that is still waiting, if there is one."""
+        progress = self._progress
+        if progress.watch is None or progress.history is None:
+            return None
+        return progress.watch.finish(progress.steps - 1, progress.history, self._context)
+
+    def save(self) -> bytes:
+        """The whole state, for `load`."""
+        return state.encode(
+            {name: np.frombuffer(part, np.uint8) for name, part in self.state().items()}
+        )
+
+    @classmethod
+    def load(cls, data: bytes, graph: nx.Graph) -> Self:
+        """A detector that goes on exactly as the saved one would have, with its settings."""
+        try:
+            parts = {name: part.tobytes() for name, part in state.decode(data).items()}
+            settings = state.decode(parts["rest"])["identity"]["settings"]
+        except (AttributeError, KeyError) as error:
+            raise StateError("this is not what Detector.save returns.") from error
+        if isinstance(by_name := settings.get("node_threshold"), dict):
+            settings["node_threshold"] = {v: by_name[str(v)] for v in graph if str(v) in by_name}
+        detector = cls(graph, **settings)
+        detector.restore(parts)
+        return detector
+
+    def state(self) -> dict[str, bytes]:
+        """The state in three parts, for `restore`: "theta", "dictionary" and "rest"."""
+        watch = self._progress.watch
+        directions = watch.model.scorer.directions if watch else []
+        apart = {name: [getattr(d, name) for d in directions] for name in ("theta", "dictionary")}
+        parts = {name: state.encode(values) for name, values in apart.items()}
+        rest = {
+            "identity": self._context.identity(),
+            "parts": {name: zlib.crc32(part) for name, part in parts.items()},
+            "progress": self._progress,
+        }
+        return parts | {
+            "rest": state.encode(rest, leaving_out=[*apart["theta"], *apart["dictionary"]])
+        }
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        """Go on from a `state`. Raises `StateError`, and stays as it was, if that does not fit."""
+        try:
+            rest = state.decode(parts["rest"])
+            self._context.check_identity(rest["identity"])
+            progress = rest["progress"]
+            directions = progress.watch.model.scorer.directions if progress.watch else []
+            for name, checksum in rest["parts"].items():
+                if zlib.crc32(parts[name]) != checksum:
+                    raise StateError(f"the state's {name} part is damaged, or from another moment.")
+                for direction, value in zip(directions, state.decode(parts[name]), strict=True):
+                    setattr(direction, name, value)
+        except KeyError as error:
+            raise StateError(f"the state is incomplete: it lacks {error}.") from error
+        self._progress = progress
+
+    def _checked(self, x: ArrayLike, skipped: int) -> Floats:
+        if skipped < 0:
+            raise DetectorError(f"skipped must not be negative: got {skipped}.")
+        try:
+            snapshot = np.asarray(x, np.float64)
+        except (TypeError, ValueError) as error:
+            raise DetectorError(f"a snapshot must be an array of numbers: {error}.") from error
+        given, history = snapshot.shape, self._progress.history
+        snapshot = snapshot[:, None] if snapshot.ndim == 1 else snapshot
+        if history is None:
+            if snapshot.ndim != 2 or len(snapshot) != len(self.nodes) or not snapshot.size:
+                raise DetectorError(
+                    f"a snapshot must have shape ({len(self.nodes)}, features), one row a node: got {given}."
+                )
+            check_size(*snapshot.shape, self.settings)
+        elif snapshot.shape != history.values.shape[1:]:
+            raise DetectorError(
+                f"a snapshot must have shape {history.values.shape[1:]}, like the first: got {given}."
+            )
+        if np.fmax.reduce(np.abs(snapshot), axis=None) > _LARGEST:
+            if len(infinite := np.argwhere(np.isinf(snapshot))):
+                raise DetectorError(
+                    f"node {self.nodes[infinite[0, 0]]!r} has an infinite value. Use NaN for a missing one."
+                )
+            snapshot = np.clip(snapshot, -_LARGEST, _LARGEST)
+        return snapshot
+
+    def _absent(self, snapshot: Floats) -> Any:
+        """The nodes that lack a feature which they are known to report."""
+        missing, watch = np.isnan(snapshot), self._progress.watch
+        if watch is None:
+            return missing.all(axis=1)
+        if watch.model.normalizer is None:
+            return missing.any(axis=1)
+        expected = ~np.isnan(watch.model.normalizer.scaling.centre)
+        return (missing & expected).any(axis=1) | missing.all(axis=1)
+
+    def _end_warmup(self, history: History) -> tuple[Notice, ...]:
+        progress = self._progress
+        progress.history = history.shortened(2 * self.settings.window + LAGS)
+        model = warm_up(history, self._context.network, self.settings)
+        progress.watch = Watch.start(model, progress.silence.missed)
+        return readiness_notices(progress.steps - 1, model, self.settings)

@@ -1,0 +1,202 @@
+"""Each node's kernel moments, moved by rank-one updates.
+
+The symmetric matrices are stored as lower triangles, eight nodes side by side, so that one vector
+instruction serves eight nodes and a new atom only appends a row.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ockg.detector.arrays import Floats, Ints, aligned_zeros
+from ockg.detector.simd import (
+    LANES,
+    compiled,
+    fma,
+    half_to_the,
+    load,
+    maximum,
+    padded,
+    splat,
+    store,
+)
+from ockg.detector.state import stored
+
+
+@stored
+@dataclass
+class Moments:
+    """Weighted sums of φφᵀ and of φ, for φ the kernel values of a reading at the atoms."""
+
+    second: Floats
+    """(nodes / 8, atoms (atoms + 1) / 2, 8)"""
+    first: Floats
+    """(nodes / 8, atoms, 8)"""
+
+    @classmethod
+    def zeros(cls, nodes: int, atoms: int, dtype: DTypeLike) -> Self:
+        blocks = padded(nodes) // LANES
+        return cls(
+            aligned_zeros((blocks, atoms * (atoms + 1) // 2, LANES), dtype),
+            aligned_zeros((blocks, atoms, LANES), dtype),
+        )
+
+    def add(
+        self, readings: Floats, weights: Floats, atoms: Floats, sigma: float, from_atom: int = 0
+    ) -> Floats:
+        """Add (count, features, padded nodes) readings to the rows of `from_atom` and later.
+
+        `weights` is (2, count, padded nodes): for the second moments, then for the first.
+        Returns each node's largest kernel value for the first reading.
+        """
+        nearest = np.empty(readings.shape[2], readings.dtype)
+        rate = math.log2(math.e) / (2 * sigma**2)
+        _add(self.second, self.first, readings, weights, atoms, rate, from_atom, nearest)
+        return nearest
+
+    def keeping(self, kept: Ints, atoms: int) -> "Moments":
+        """The moments of the atoms `kept` (ascending), then zeros up to `atoms` of them."""
+        moments = Moments.zeros(len(self.first) * LANES, atoms, self.first.dtype)
+        rows, columns = (kept[index] for index in np.tril_indices(len(kept)))
+        moments.second[:, : len(rows)] = self.second[:, rows * (rows + 1) // 2 + columns]
+        moments.first[:, : len(kept)] = self.first[:, kept]
+        return moments
+
+    def vectors(self) -> Floats:
+        """The first moments as (padded nodes, padded atoms)."""
+        blocks, atoms, _ = self.first.shape
+        vectors = np.zeros((blocks, LANES, padded(atoms)), self.first.dtype)
+        vectors[:, :, :atoms] = self.first.transpose(0, 2, 1)
+        return vectors.reshape(blocks * LANES, -1)
+
+    def matrices(self) -> Floats:
+        """The second moments as (padded nodes, padded atoms, padded atoms)."""
+        blocks, atoms, _ = self.first.shape
+        matrices = np.zeros((blocks * LANES, padded(atoms), padded(atoms)), self.first.dtype)
+        _unpack(self.second, atoms, matrices)
+        return matrices
+
+    def mean_matrix(self, nodes: int) -> Floats:
+        """The mean second moment, (padded atoms, padded atoms)."""
+        atoms = self.first.shape[1]
+        lower = np.zeros((padded(atoms), padded(atoms)))
+        lower[np.tril_indices(atoms)] = self.second.sum(axis=0).sum(axis=1) / nodes
+        return lower + np.tril(lower, -1).T
+
+    def times(self, theta: Floats) -> Floats:
+        """Each node's matrix times its row of `theta`, (padded nodes, padded atoms)."""
+        product = np.zeros_like(theta)
+        multiply(self.second, self.first.shape[1], theta, product)
+        return product
+
+
+@compiled
+def _add(
+    second: Floats,
+    first: Floats,
+    readings: Floats,
+    weights: Floats,
+    atoms: Floats,
+    rate: float,
+    from_atom: int,
+    nearest: Floats,
+) -> None:
+    count, features, nodes = readings.shape
+    size = len(atoms)
+    phi = np.empty((size, 3, LANES), second.dtype)
+    zero = splat(phi, 0)
+    for block in range(len(second)):
+        node = block * LANES
+        # Three readings at a time: a slide has one entering, one crossing and one leaving.
+        for k0 in range(0, count, 3):
+            k1, k2 = min(k0 + 1, count - 1), min(k0 + 2, count - 1)
+            for i in range(size):
+                d0 = d1 = d2 = zero
+                for f in range(features):
+                    atom = splat(phi, atoms[i, f])
+                    e0 = load(readings, (k0 * features + f) * nodes + node) - atom
+                    e1 = load(readings, (k1 * features + f) * nodes + node) - atom
+                    e2 = load(readings, (k2 * features + f) * nodes + node) - atom
+                    d0, d1, d2 = fma(e0, e0, d0), fma(e1, e1, d1), fma(e2, e2, d2)
+                store(phi, 3 * i * LANES, half_to_the(d0 * splat(phi, rate)))
+                store(phi, (3 * i + 1) * LANES, half_to_the(d1 * splat(phi, rate)))
+                store(phi, (3 * i + 2) * LANES, half_to_the(d2 * splat(phi, rate)))
+            if k0 == 0:
+                best = zero
+                for i in range(size):
+                    best = maximum(best, load(phi, 3 * i * LANES))
+                store(nearest, node, best)
+            has1, has2 = splat(phi, k1 > k0), splat(phi, k2 > k1)
+            w0 = load(weights, k0 * nodes + node)
+            w1 = load(weights, k1 * nodes + node) * has1
+            w2 = load(weights, k2 * nodes + node) * has2
+            u0 = load(weights, (count + k0) * nodes + node)
+            u1 = load(weights, (count + k1) * nodes + node) * has1
+            u2 = load(weights, (count + k2) * nodes + node) * has2
+            at = (block * second.shape[1] + from_atom * (from_atom + 1) // 2) * LANES
+            for i in range(from_atom, size):
+                p0 = load(phi, 3 * i * LANES)
+                p1 = load(phi, (3 * i + 1) * LANES)
+                p2 = load(phi, (3 * i + 2) * LANES)
+                here = (block * size + i) * LANES
+                store(first, here, load(first, here) + fma(p0, u0, fma(p1, u1, p2 * u2)))
+                p0, p1, p2 = p0 * w0, p1 * w1, p2 * w2
+                for j in range(i + 1):
+                    entry = fma(p0, load(phi, 3 * j * LANES), load(second, at))
+                    entry = fma(p1, load(phi, (3 * j + 1) * LANES), entry)
+                    store(second, at, fma(p2, load(phi, (3 * j + 2) * LANES), entry))
+                    at += LANES
+
+
+@compiled
+def multiply(second: Floats, atoms: int, theta: Floats, product: Floats) -> None:
+    """Add each node's matrix times its row of `theta` to `product`."""
+    x = np.empty((atoms, LANES), theta.dtype)
+    y = np.empty((atoms, LANES), theta.dtype)
+    at = 0
+    for block in range(len(second)):
+        for lane in range(LANES):
+            for i in range(atoms):
+                x[i, lane] = theta[block * LANES + lane, i]
+        # Two rows at a time share their loads of x and y.
+        for i in range(0, atoms - 1, 2):
+            below = at + (i + 1) * LANES
+            xa, xb = load(x, i * LANES), load(x, (i + 1) * LANES)
+            corner = load(second, below + i * LANES)
+            ya = fma(load(second, at + i * LANES), xa, corner * xb)
+            yb = fma(load(second, below + (i + 1) * LANES), xb, corner * xa)
+            for j in range(i):
+                a, b = load(second, at + j * LANES), load(second, below + j * LANES)
+                xj = load(x, j * LANES)
+                ya, yb = fma(a, xj, ya), fma(b, xj, yb)
+                store(y, j * LANES, fma(a, xa, fma(b, xb, load(y, j * LANES))))
+            store(y, i * LANES, ya)
+            store(y, (i + 1) * LANES, yb)
+            at = below + (i + 2) * LANES
+        if atoms % 2:
+            i = atoms - 1
+            xa = load(x, i * LANES)
+            ya = load(second, at + i * LANES) * xa
+            for j in range(i):
+                a = load(second, at + j * LANES)
+                ya = fma(a, load(x, j * LANES), ya)
+                store(y, j * LANES, fma(a, xa, load(y, j * LANES)))
+            store(y, i * LANES, ya)
+            at += atoms * LANES
+        for lane in range(LANES):
+            for i in range(atoms):
+                product[block * LANES + lane, i] += y[i, lane]
+
+
+@compiled
+def _unpack(second: Floats, atoms: int, matrices: Floats) -> None:
+    for node in range(len(matrices)):
+        at = 0
+        for i in range(atoms):
+            for j in range(i + 1):
+                entry = second[node // LANES, at, node % LANES]
+                matrices[node, i, j] = matrices[node, j, i] = entry
+                at += 1

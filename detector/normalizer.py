@@ -1,0 +1,123 @@
+"""The auto preset's picture of normal: from raw readings to independent ones on a common scale."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ockg.detector import robust
+from ockg.detector.arrays import Floats, Ints, Mask
+from ockg.detector.baseline import Baseline
+from ockg.detector.history import History
+from ockg.detector.network import Network
+from ockg.detector.regression import LAGS
+from ockg.detector.scaling import FEWEST_READINGS, Scaling
+from ockg.detector.season import profile
+from ockg.detector.settings import Settings
+from ockg.detector.state import stored
+
+_NODES_AT_ONCE = 512
+_LEAST_SWELL = 0.3
+# A node that no alarm named is rescaled only when it is this much further off than chance allows.
+_DRIFT_TOLERANCE = 2.0
+
+
+@stored
+@dataclass
+class Normalizer:
+    baseline: Baseline
+    swell: Floats
+    """(season, nodes, features): how the residuals' spread goes with the cycle"""
+    scaling: Scaling
+    home: Scaling
+    """the warm-up's scaling, to which a node returns when its change is undone"""
+    leeway: Floats
+    """(nodes,): the largest `_misfit` of two windows in the warm-up"""
+    span: int
+    """2n"""
+
+    @classmethod
+    def fit(
+        cls, values: Floats, clocks: Ints, network: Network, settings: Settings
+    ) -> tuple[Self, Floats]:
+        """From the (steps, nodes, features) warm-up, which is overwritten. Also returns it scaled."""
+        steps, nodes, features = values.shape
+        baseline, residuals = Baseline.fit(values.reshape(steps, -1), clocks, network, settings)
+        scaled, span = residuals.reshape(values.shape), 2 * settings.window
+        swell, leeway = np.ones((len(baseline.profile), nodes, features)), np.ones(nodes)
+        scaling = Scaling(*np.zeros((2, nodes, features)), np.zeros((nodes, features, features)))
+        for part in np.array_split(np.arange(nodes), nodes // _NODES_AT_ONCE + 1):
+            own = np.ascontiguousarray(scaled[:, part])
+            if baseline.season:
+                swell[:, part] = _swell(own, clocks, baseline.season)
+            own_swell = np.ascontiguousarray(swell[:, part][clocks % len(swell)])
+            scaling.adopt(part, Scaling.fit(own, own_swell))
+            scaled[:, part] = own = scaling.of(part).apply(own, own_swell)
+            misfits = [_misfit(own[at : at + span]) for at in range(0, steps - span + 1, span // 2)]
+            leeway[part] = np.maximum(np.quantile(misfits, 0.8, axis=0), _chance_misfit(span))
+        return cls(baseline, swell, scaling, scaling.of(np.arange(nodes)), leeway, span), scaled
+
+    def latest(self, history: History, steps: int) -> Floats:
+        """The last `steps` snapshots, scaled."""
+        return self.scaling.apply(*self.residuals(history, steps))
+
+    def residuals(self, history: History, steps: int) -> tuple[Floats, Floats]:
+        """The last `steps` snapshots less the baseline, and their swell."""
+        values, clocks = history.latest(steps + LAGS)
+        residuals = self.baseline.residuals(values.reshape(len(values), -1), clocks)
+        return residuals.reshape(steps, *values.shape[1:]), self.swell[
+            clocks[LAGS:] % len(self.swell)
+        ]
+
+    def follow(self, history: History, steady: Mask) -> None:
+        """Let the cycle of the `steady` nodes drift. Call it once a snapshot."""
+        if self.baseline.season:
+            reading, clock = history.ago(self.span)
+            self.baseline.follow(reading.ravel(), clock, np.repeat(steady, reading.shape[1]))
+
+    def strays(self, history: History) -> Mask:
+        """The nodes that have drifted far from their scaling, or that have none and now could."""
+        residuals, swell = self.residuals(history, self.span)
+        seen = np.sum(~np.isnan(residuals), axis=0).max(axis=1)
+        drifted = _misfit(self.scaling.apply(residuals, swell)) > _DRIFT_TOLERANCE * self.leeway
+        enough = seen >= max(FEWEST_READINGS, self.span // 4)
+        return np.asarray(enough & (drifted | ~self.scaling.known))
+
+    def relearn(self, history: History, nodes: Ints) -> None:
+        """Take what `nodes` did in the last two windows as normal."""
+        if self.baseline.season:
+            values, clocks = history.latest(self.span)
+            columns = (nodes[:, None] * values.shape[2] + np.arange(values.shape[2])).ravel()
+            self.baseline.relearn_cycle(values.reshape(self.span, -1), clocks, columns)
+        residuals, swell = (
+            np.ascontiguousarray(a[:, nodes]) for a in self.residuals(history, self.span)
+        )
+        chosen = Scaling.fit(residuals, swell)
+        # A scaling from many readings beats a fresh one from few, as long as it fits.
+        for known in (self.scaling.of(nodes), self.home.of(nodes)):
+            fits = _misfit(known.apply(residuals, swell)) <= self.leeway[nodes]
+            kept = np.flatnonzero(known.known & (fits | ~chosen.known))
+            chosen.adopt(kept, known.of(kept))
+        self.scaling.adopt(nodes, chosen)
+
+
+def _swell(residuals: Floats, clocks: Ints, season: int) -> Floats:
+    series = residuals.reshape(len(residuals), -1)
+    size = np.abs(robust.without_outliers(series) - robust.centre_and_spread(series)[0])
+    cycle, _ = profile(size / np.maximum(robust.mean(size), 1e-12), clocks, season)
+    return np.maximum(1 + cycle, _LEAST_SWELL).reshape(season, *residuals.shape[1:])
+
+
+def _misfit(scaled: Floats) -> Floats:
+    """How far each node's scaled readings are from mean 0 and unit, uncorrelated spread."""
+    centre, spread = robust.mean(scaled), robust.deviation(scaled)
+    unit = np.nan_to_num((scaled - centre) / np.maximum(spread, 1e-9)).transpose(1, 2, 0)
+    correlation = np.triu(unit @ unit.transpose(0, 2, 1), 1) / len(scaled)
+    # A feature that stands still at its centre is as its scaling expects of a constant.
+    width = np.where(spread > 1e-9, np.abs(np.log(np.maximum(spread, 1e-9))), 0)
+    worst = np.maximum(np.abs(centre), width).max(axis=1)
+    return np.asarray(np.maximum(worst, np.abs(correlation).max(axis=(1, 2))))
+
+
+def _chance_misfit(readings: int) -> float:
+    return 3.5 / readings**0.5

@@ -1,0 +1,101 @@
+"""Preconditioned conjugate gradients for [blockdiag(H_v) + (c𝓛 + ρI) ⊗ I] Θ = b.
+
+This is the paper's system multiplied by N, so c = Nλ and ρ = Nλγ.
+Arrays of coefficients are (padded nodes, padded atoms), with zeros in the padding.
+"""
+
+import numpy as np
+
+from ockg.detector.arrays import Floats, Ints
+from ockg.detector.moments import multiply
+from ockg.detector.preconditioner import Factors, precondition
+from ockg.detector.simd import LANES, compiled, fma, load, splat, store, total
+
+Edges = tuple[Ints, Ints, Floats]
+
+MAX_ITERATIONS = 2000
+
+
+@compiled
+def conjugate_gradients(
+    second: Floats,
+    atoms: int,
+    target: Floats,
+    edges: Edges,
+    coupling: float,
+    ridge: float,
+    factors: Factors,
+    tolerance: float,
+    theta: Floats,
+    gains: Floats,
+) -> int:
+    """Improve `theta` in place, set `gains` to -ℓ_v(θ_v), and return the iterations taken.
+
+    It stops on the worst node's residual, in the preconditioner's norm, against the largest
+    node's θᵀb. A norm over all nodes would let one wrong score hide in a large graph.
+    """
+    residual, step, image = target.copy(), theta.copy(), np.zeros_like(theta)
+    search, work = np.empty_like(theta), np.empty_like(theta)
+    _penalize(edges, coupling, ridge, theta, image)
+    multiply(second, atoms, theta, image)
+    _add_multiple(residual, -1.0, image, residual)
+    iterations, previous = 0, np.inf
+    while True:
+        precondition(factors, residual, work, search)
+        size, worst = _node_dots(residual, search, gains)
+        if worst <= tolerance**2 * _node_dots(theta, target, gains)[1] + 1e-24:
+            break
+        if iterations == MAX_ITERATIONS:
+            break
+        _add_multiple(search, size / previous, step, step)
+        _penalize(edges, coupling, ridge, step, image)
+        multiply(second, atoms, step, image)
+        curvature = _node_dots(step, image, gains)[0]
+        if not curvature > 0:
+            break
+        _add_multiple(theta, size / curvature, step, theta)
+        _add_multiple(residual, -size / curvature, image, residual)
+        iterations, previous = iterations + 1, size
+    # Hθ = b - residual - penalty, so θᵀb - θᵀHθ/2 needs no further pass over the moments.
+    _penalize(edges, coupling, ridge, theta, image)
+    _add_multiple(image, 1.0, residual, image)
+    _add_multiple(image, 1.0, target, image)
+    _node_dots(theta, image, gains)
+    for node in range(len(gains)):
+        gains[node] /= 2
+    return iterations
+
+
+@compiled
+def _penalize(edges: Edges, coupling: float, ridge: float, theta: Floats, result: Floats) -> None:
+    starts, neighbours, weights = edges
+    width = theta.shape[1]
+    for node in range(len(starts) - 1):
+        for lane in range(0, width, LANES):
+            own, pull = load(theta, node * width + lane), splat(theta, 0)
+            for a in range(starts[node], starts[node + 1]):
+                difference = own - load(theta, neighbours[a] * width + lane)
+                pull = fma(splat(theta, weights[a]), difference, pull)
+            penalty = fma(pull, splat(theta, coupling), own * splat(theta, ridge))
+            store(result, node * width + lane, penalty)
+
+
+@compiled
+def _add_multiple(base: Floats, factor: float, other: Floats, result: Floats) -> None:
+    for at in range(0, base.size, LANES):
+        store(result, at, fma(splat(base, factor), load(other, at), load(base, at)))
+
+
+@compiled
+def _node_dots(a: Floats, b: Floats, dots: Floats) -> tuple[float, float]:
+    """Fill `dots` by node, and return their sum and their largest magnitude."""
+    width = a.shape[1]
+    whole = largest = 0.0
+    for node in range(len(dots)):
+        dot = splat(a, 0)
+        for at in range(node * width, (node + 1) * width, LANES):
+            dot = fma(load(a, at), load(b, at), dot)
+        dots[node] = total(dot)
+        whole += dots[node]
+        largest = max(largest, abs(dots[node]))
+    return whole, largest

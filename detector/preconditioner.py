@@ -1,0 +1,109 @@
+"""The system with every node's matrix replaced by their mean: I ⊗ H̄ + (c𝓛 + ρI) ⊗ I.
+
+In the eigenvectors of H̄ it falls apart into one shifted Laplacian for each eigenvalue. They share
+one sparsity pattern, so all are factored and solved side by side.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ockg.detector.arrays import Floats, Ints, aligned_zeros
+from ockg.detector.moments import Moments
+from ockg.detector.network import Network
+from ockg.detector.simd import LANES, compiled, fma, load, splat, store
+from ockg.detector.state import stored
+
+Factors = tuple[Floats, Floats, Ints, Ints, Ints, Floats, Floats]
+
+
+@stored
+@dataclass
+class Preconditioner:
+    basis: Floats
+    """(padded atoms, padded atoms): the eigenvectors of H̄"""
+    shifts: Floats
+    """(padded atoms,): its eigenvalues, plus ρ"""
+    coupling: float
+    _factors: Factors | None = field(default=None, init=False, repr=False)
+
+    @classmethod
+    def around(cls, moments: Moments, nodes: int, coupling: float, ridge: float) -> Self:
+        atoms, dtype = moments.first.shape[1], moments.first.dtype
+        mean = moments.mean_matrix(nodes)
+        values, basis = np.ones(len(mean)), np.eye(len(mean))
+        values[:atoms], basis[:atoms, :atoms] = np.linalg.eigh(mean[:atoms, :atoms])
+        return cls(basis.astype(dtype), (np.maximum(values, 0) + ridge).astype(dtype), coupling)
+
+    def factors(self, network: Network) -> Factors:
+        """What `precondition` takes."""
+        if self._factors is None:
+            order, starts, later, weights, joins = network.elimination
+            links = aligned_zeros((len(later), len(self.shifts)), self.shifts.dtype)
+            links[:] = self.coupling * weights[:, None]
+            pivots = aligned_zeros((network.size, len(self.shifts)), self.shifts.dtype)
+            pivots[:] = self.shifts
+            _factor(order, starts, later, joins, links, pivots)
+            self._factors = self.basis, self.basis.T.copy(), order, starts, later, links, pivots
+        return self._factors
+
+
+@compiled
+def _factor(
+    order: Ints, starts: Ints, later: Ints, joins: Ints, links: Floats, pivots: Floats
+) -> None:
+    """Turn edge weights into multipliers, and row sums into inverse pivots.
+
+    Working on row sums avoids all subtraction, and keeps the factor exact for a constant signal
+    even where fill is dropped.
+    """
+    width = pivots.shape[1]
+    for node in order:
+        begin, end = starts[node], starts[node + 1]
+        for lane in range(0, width, LANES):
+            excess = pivot = load(pivots, node * width + lane)
+            for a in range(begin, end):
+                pivot = pivot + load(links, a * width + lane)
+            inverse = splat(pivots, 1) / pivot
+            store(pivots, node * width + lane, inverse)
+            for a in range(begin, end):
+                share = load(links, a * width + lane) * inverse
+                at = later[a] * width + lane
+                store(pivots, at, fma(share, excess, load(pivots, at)))
+                for b in range(a + 1, end if joins[node] else 0):
+                    at = _find(starts, later, later[a], later[b]) * width + lane
+                    store(links, at, fma(share, load(links, b * width + lane), load(links, at)))
+                store(links, a * width + lane, share)
+
+
+@compiled
+def _find(starts: Ints, later: Ints, u: int, v: int) -> int:
+    for owner, other in ((u, v), (v, u)):
+        for at in range(starts[owner], starts[owner + 1]):
+            if later[at] == other:
+                return at
+    raise AssertionError("the pattern lacks an edge that it promised")
+
+
+@compiled
+def precondition(factors: Factors, residual: Floats, work: Floats, result: Floats) -> None:
+    basis, inverse_basis, order, starts, later, links, pivots = factors
+    width = work.shape[1]
+    np.dot(residual, basis, work)
+    for node in order:
+        for a in range(starts[node], starts[node + 1]):
+            for lane in range(0, width, LANES):
+                at = later[a] * width + lane
+                source = load(work, node * width + lane)
+                store(work, at, fma(load(links, a * width + lane), source, load(work, at)))
+    for node in order[::-1]:
+        for lane in range(0, width, LANES):
+            at = node * width + lane
+            value = load(work, at) * load(pivots, at)
+            for a in range(starts[node], starts[node + 1]):
+                value = fma(
+                    load(links, a * width + lane), load(work, later[a] * width + lane), value
+                )
+            store(work, at, value)
+    np.dot(work, inverse_basis, result)

@@ -1,0 +1,120 @@
+"""Predicting each series from its own past and its neighbours, by ridge regression."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ockg.detector.arrays import Floats, Ints
+from ockg.detector.network import Network
+from ockg.detector.simd import compiled
+from ockg.detector.state import stored
+
+LAGS = 2
+
+_RIDGE = 1e-4
+_ROWS_PER_TERM = 8
+_MOST_NEIGHBOUR_SERIES = 24
+
+
+@stored
+@dataclass
+class Regression:
+    """Sparse terms: a series is predicted by Σ weight × (source series, `lag` steps ago).
+
+    Series are numbered node by node, then feature by feature.
+    """
+
+    starts: Ints
+    sources: Ints
+    lags: Ints
+    weights: Floats
+
+    @classmethod
+    def fit(cls, series: Floats, network: Network, baseline: str) -> Self:
+        """Fit (steps, series) values of mean 0 and spread 1.
+
+        "auto" takes as many of a series' own lags as Schwarz's criterion finds worth it.
+        """
+        features = series.shape[1] // network.size
+        columns, terms = np.ascontiguousarray(series.T), []
+        for target in range(len(columns)):
+            own = [(target, lag) for lag in range(1, LAGS + 1)]
+            choices = {
+                "none": [],
+                "auto": [own[:order] for order in range(LAGS + 1)],
+                "own": [own],
+                "neighbours": [own],
+            }[baseline]
+            if baseline == "neighbours":
+                choices = [own + list(_neighbour_terms(columns, network, target, features))]
+            terms.append(_best_fit(columns, target, choices))
+        flat = np.array([term for found in terms for term in found]).reshape(-1, 3)
+        starts = np.cumsum([0] + [len(found) for found in terms], dtype=np.int64)
+        return cls(
+            starts, flat[:, 0].astype(np.int64), flat[:, 1].astype(np.int64), flat[:, 2].copy()
+        )
+
+    @property
+    def terms(self) -> Ints:
+        """How many each series has."""
+        return np.diff(self.starts)
+
+    def residuals(self, series: Floats) -> Floats:
+        """For all but the first `LAGS` steps. A missing source makes the residual missing."""
+        residuals = series[LAGS:].copy()
+        if len(self.weights):
+            _subtract(self.starts, self.sources, self.lags, self.weights, series, residuals)
+        return residuals
+
+
+def _neighbour_terms(
+    columns: Floats, network: Network, target: int, features: int
+) -> Iterator[tuple[int, int]]:
+    """The present and last values of the neighbours' series that go most closely with the target."""
+    starts, neighbours, _ = network.edges
+    around = neighbours[starts[target // features] : starts[target // features + 1]]
+    sources = (around[:, None] * features + np.arange(features)).ravel()
+    closeness = np.abs(np.nansum(columns[sources] * columns[target], axis=1))
+    usable = (closeness > 0) & (np.isnan(columns[sources]).mean(axis=1) < 0.2)
+    for source in sources[usable][np.argsort(-closeness[usable], kind="stable")][
+        :_MOST_NEIGHBOUR_SERIES
+    ]:
+        yield from ((int(source), 0), (int(source), 1))
+
+
+def _best_fit(
+    columns: Floats, target: int, choices: list[list[tuple[int, int]]]
+) -> list[tuple[int, int, float]]:
+    """Fit each of the nested `choices` of (source, lag) terms, and keep the best."""
+    if not choices:
+        return []
+    steps = columns.shape[1]
+    terms = choices[-1][: steps // _ROWS_PER_TERM]
+    table = np.array([columns[s, LAGS - lag : steps - lag] for s, lag in [(target, 0), *terms]])
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    rows = table.shape[1]
+    if rows < max(steps / 4, _ROWS_PER_TERM) or not np.ptp(table[0]):
+        return []
+    gram = table @ table.T / rows
+    best, lowest = np.zeros(0), np.inf
+    for size in (min(len(choice), len(terms)) for choice in choices):
+        inner, cross = gram[1 : size + 1, 1 : size + 1], gram[0, 1 : size + 1]
+        weights = np.linalg.solve(inner + _RIDGE * np.eye(size), cross)
+        error = max(gram[0, 0] - weights @ cross, 1e-12)
+        if (criterion := rows * np.log(error) + 2 * size * np.log(rows)) < lowest:
+            best, lowest = weights, criterion
+    return [(*term, weight) for term, weight in zip(terms, best.tolist(), strict=False)]
+
+
+@compiled
+def _subtract(
+    starts: Ints, sources: Ints, lags: Ints, weights: Floats, series: Floats, residuals: Floats
+) -> None:
+    for step in range(len(residuals)):
+        for target in range(residuals.shape[1]):
+            for term in range(starts[target], starts[target + 1]):
+                residuals[step, target] -= (
+                    weights[term] * series[step + LAGS - lags[term], sources[term]]
+                )

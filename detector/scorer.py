@@ -1,0 +1,77 @@
+"""The estimation step of the paper's Algorithm 1: readings in, raw node scores out."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ockg.detector.arrays import Floats, Ints
+from ockg.detector.dictionary import Dictionary
+from ockg.detector.direction import Direction
+from ockg.detector.network import Network
+from ockg.detector.nougat import Nougat
+from ockg.detector.problem import Problem
+from ockg.detector.state import stored
+from ockg.detector.windows import Windows
+
+_WINDOWS_BETWEEN_REBUILDS = 32
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What tuning chose: a problem and a first dictionary for each direction."""
+
+    directions: tuple[tuple[Problem, Dictionary], ...]
+    dtype: type[np.floating]
+    nougat: bool
+    pause: int
+    """snapshots for which the dictionaries rest after a change, which costs O(n)"""
+
+
+@stored
+@dataclass
+class Scorer:
+    windows: Windows
+    directions: list[Direction]
+    nougat: Nougat | None
+    pause: int
+    steps: int = 0
+    learn_from: int = 0
+
+    @classmethod
+    def start(cls, recipe: Recipe, readings: Floats, network: Network) -> Self:
+        """`readings` fills the windows: (2n, nodes, features), complete."""
+        windows = Windows.holding(readings, recipe.dtype)
+        directions = [
+            Direction.start(problem, dataclasses.replace(dictionary), windows)
+            for problem, dictionary in recipe.directions
+        ]
+        nougat = Nougat.start(directions[0], network) if recipe.nougat else None
+        return cls(windows, directions, nougat, recipe.pause)
+
+    def step(self, snapshot: Floats, network: Network, learn: bool = True) -> Floats:
+        """Take (nodes, features) readings, and return the sum of the directions' divergences."""
+        slide = self.windows.push(snapshot)
+        self.steps += 1
+        learn = learn and self.steps >= self.learn_from
+        for direction in self.directions:
+            if direction.slide(slide, self.windows, learn):
+                self.learn_from = self.steps + self.pause
+        if self.steps % (_WINDOWS_BETWEEN_REBUILDS * self.windows.length) == 0:
+            self._rebuild()
+        if self.nougat:
+            scores = self.nougat.evaluate(self.directions[0], slide)
+            self.nougat.descend(self.directions[0])
+            return scores
+        forward, backward = self.directions
+        return forward.divergence(network) + backward.divergence(network)
+
+    def replace(self, nodes: Ints, readings: Floats) -> None:
+        """Give `nodes` new windows: (2n, len(nodes), features), complete."""
+        self.windows.replace(nodes, readings)
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        for direction in self.directions:
+            direction.rebuild(self.windows)

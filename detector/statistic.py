@@ -1,0 +1,89 @@
+"""From raw node scores to the node scores and the global score that a detector reports."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ockg.detector.arrays import Floats
+from ockg.detector.simd import compiled
+from ockg.detector.state import stored
+
+CHANNELS = 3
+# The middle channel adds up what the nodes score above this.
+_NOTABLE = 2.0
+
+
+@stored
+@dataclass
+class PlainStatistic:
+    """As published: scores clipped at 0, and their sum (`order` 1) or norm (`order` 2)."""
+
+    order: int
+    idle: float = 0.0
+
+    def nodes(self, raw: Floats) -> Floats:
+        """(steps, nodes) in and out."""
+        return np.maximum(raw, 0)
+
+    def overall(self, scores: Floats) -> Floats:
+        """(steps, nodes) node scores in, (steps,) out."""
+        return np.asarray((scores**self.order).sum(axis=1) ** (1 / self.order))
+
+
+@stored
+@dataclass
+class ScanStatistic:
+    """Node scores in units of their own noise, and the most surprising of three ways to add them.
+
+    The sum sees many nodes that change a little, the maximum sees one that changes a lot, and
+    the sum of the notable scores sees what lies between.
+    """
+
+    centre: Floats
+    scale: Floats
+    channel_centre: Floats
+    channel_scale: Floats
+    idle: float
+    """a node's mean score when nothing changes"""
+
+    def nodes(self, raw: Floats) -> Floats:
+        scores = np.empty_like(raw)
+        _standardize(raw, self.centre, self.scale, scores)
+        return scores
+
+    def overall(self, scores: Floats) -> Floats:
+        return np.asarray(
+            ((channels(scores) - self.channel_centre) / self.channel_scale).max(axis=1)
+        )
+
+
+Statistic = PlainStatistic | ScanStatistic
+
+
+def channels(scores: Floats) -> Floats:
+    """(steps, nodes) node scores in, (steps, CHANNELS) out."""
+    result = np.zeros((len(scores), CHANNELS))
+    _add_up(scores, result)
+    return result
+
+
+@compiled
+def _standardize(raw: Floats, centre: Floats, scale: Floats, scores: Floats) -> None:
+    for step in range(len(raw)):
+        for node in range(raw.shape[1]):
+            z = (raw[step, node] - centre[node]) / scale[node]
+            # Positive and nearly z, like clipping at 0, but without ties among the low scores.
+            root = math.sqrt(z * z + 1)
+            scores[step, node] = (root + z) / 2 if z > 0 else 1 / (2 * (root - z))
+
+
+@compiled
+def _add_up(scores: Floats, result: Floats) -> None:
+    for step in range(len(scores)):
+        whole = notable = largest = 0.0
+        for score in scores[step]:
+            whole += score
+            notable += max(score - _NOTABLE, 0.0)
+            largest = max(largest, score)
+        result[step, 0], result[step, 1], result[step, 2] = whole, notable, largest

@@ -1,0 +1,131 @@
+"""From the warm-up's snapshots to a detector that is ready to score."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ockg.detector import calibration, robust
+from ockg.detector.arrays import Floats, Ints
+from ockg.detector.calibration import NodeTail
+from ockg.detector.history import History
+from ockg.detector.network import Network
+from ockg.detector.normalizer import Normalizer
+from ockg.detector.resampling import block_length, shuffled_order, split_windows
+from ockg.detector.scorer import Recipe, Scorer
+from ockg.detector.settings import Settings
+from ockg.detector.state import stored
+from ockg.detector.statistic import PlainStatistic, Statistic
+from ockg.detector.tuning import tune_as_published, tune_for_power
+
+_SHUFFLED_STEPS = {"auto": 8000, "paper": 2000}
+_FEWEST_SHUFFLED_WINDOWS = 8
+
+
+@stored
+@dataclass
+class Model:
+    """Everything that the warm-up learned."""
+
+    normalizer: Normalizer | None
+    scorer: Scorer
+    statistic: Statistic
+    threshold: float
+    node_tail: NodeTail | None
+    """None when the user set every threshold"""
+    unfilled: Ints
+    """by node: readings still needed before its windows hold only its own"""
+
+
+def warm_up(history: History, network: Network, settings: Settings) -> Model:
+    """`history` holds exactly the warm-up, and is overwritten."""
+    rng, span = np.random.default_rng(settings.seed), 2 * settings.window
+    readings, normalizer = history.values, None
+    if settings.preset == "auto":
+        normalizer, readings = Normalizer.fit(readings, history.clocks, network, settings)
+        lively = _enlivened(readings, history.values, span, rng)
+        recipe = tune_for_power(lively, _sharing(network, settings), settings, rng)
+    else:
+        lively = readings
+        last = split_windows(readings[::-1], span, rng)[0][::-1]
+        recipe = tune_as_published(last, _sharing(network, settings), settings, rng)
+    solving = solver_network(network, settings)
+    windows, unfilled, unused = split_windows(readings, span, rng)
+    scorer = Scorer.start(recipe, windows, solving)
+    later = (
+        np.where((unused <= step)[:, None], readings[step], np.nan)
+        for step in range(span, len(readings))
+    )
+    real = _scores(scorer, later, len(readings) - span, solving)
+    real[:, unfilled > 0] = 0
+    statistic: Statistic = PlainStatistic(2 if recipe.nougat else 1)
+    if normalizer is None and settings.threshold and isinstance(settings.node_threshold, float):
+        return Model(None, scorer, statistic, settings.threshold, None, unfilled)
+
+    shuffled = _shuffled_scores(recipe, lively, solving, settings, rng)
+    if normalizer:
+        statistic = calibration.fit_scan(shuffled, solving)
+    node_tail = NodeTail.fit(statistic.nodes(shuffled[:: 1 + shuffled.size // 2_000_000]))
+    threshold = _threshold(statistic, shuffled, real, settings)
+    return Model(
+        normalizer, scorer, statistic, settings.threshold or threshold, node_tail, unfilled
+    )
+
+
+def solver_network(network: Network, settings: Settings) -> Network:
+    return network.without_edges if settings.method == "pool" else network
+
+
+def _sharing(network: Network, settings: Settings) -> Network:
+    """The edges along which the fit itself shares evidence."""
+    return network if settings.method == "ockg" else network.without_edges
+
+
+def _threshold(statistic: Statistic, shuffled: Floats, real: Floats, settings: Settings) -> float:
+    """Also widens the noise of a scan statistic's nodes."""
+    window, every = settings.window, settings.false_alarm_every
+    calm = calibration.overall_path(statistic, shuffled)
+    if len(real) < window:
+        return calibration.alarm_threshold(calm, calm[:0], window, every)
+    first_guess = calibration.alarm_threshold(calm, calm[:0], window, every)
+    real = real[
+        calibration.quiet_steps(calibration.overall_path(statistic, real), window, first_guess)
+    ]
+    if not isinstance(statistic, PlainStatistic):
+        calibration.widen(statistic, shuffled, real)
+    return calibration.alarm_threshold(
+        calm, calibration.overall_path(statistic, real), window, every
+    )
+
+
+def _enlivened(readings: Floats, spare: Floats, span: int, rng: Generator) -> Floats:
+    """The readings, in `spare`, with normal noise for nodes that were constant or mostly absent.
+
+    Their scores would be 0 throughout, which says nothing about what a real move should score.
+    """
+    spare[...] = readings
+    for node in range(readings.shape[1]):
+        own = readings[:, node]
+        low, high = robust.inner_range(own, 0.01)
+        if not (high > low).any() or np.sum(~np.isnan(own[:, 0])) < min(span, len(own) / 2):
+            spare[:, node] = rng.normal(size=own.shape)
+    return spare
+
+
+def _shuffled_scores(
+    recipe: Recipe, readings: Floats, network: Network, settings: Settings, rng: Generator
+) -> Floats:
+    span = 2 * settings.window
+    count = max(_SHUFFLED_STEPS[settings.preset], _FEWEST_SHUFFLED_WINDOWS * settings.window)
+    block = block_length(readings, settings.window)
+    order = shuffled_order(len(readings), span + count, block, span, rng)
+    scorer = Scorer.start(recipe, split_windows(readings[order[:span]], span, rng)[0], network)
+    return _scores(scorer, (readings[step] for step in order[span:]), count, network)
+
+
+def _scores(scorer: Scorer, snapshots: Iterable[Floats], count: int, network: Network) -> Floats:
+    scores = np.empty((count, network.size), np.float32)
+    for row, snapshot in enumerate(snapshots):
+        scores[row] = scorer.step(snapshot, network, learn=False)
+    return scores
