@@ -1,6 +1,7 @@
 """Reading ockg.toml, laying the environment over it, and wording what is wrong."""
 
 import difflib
+import logging
 import os
 import re
 import tomllib
@@ -14,10 +15,15 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from ockg.pipeline.config.sections import Config, GraphConfig, KafkaConfig, WorkerConfig, keys_of
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.textfiles import read_text
+from ockg.pipeline.textfiles import InputFile
+
+log = logging.getLogger(__name__)
 
 Table = dict[str, Any]
 Place = tuple[str, ...]
+
+# What copying from a page brings along: no-break spaces outside quotes, and code fences.
+_PASTED = re.compile(r"""(?P<text>"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|\xa0|^```\w*$""", re.MULTILINE)
 
 _TABLES: dict[str, type[BaseModel]] = {
     "[kafka]": KafkaConfig,
@@ -56,7 +62,11 @@ def load_config(path: str | os.PathLike[str], *, overrides: bool = True) -> Conf
 
 
 def _parse(path: Path) -> Table:
-    text = read_text(path)
+    with InputFile(path) as file:
+        text = file.text()
+        if file.notes:
+            log.warning("%s is not UTF-8, so its accents are guessed. Save it as UTF-8.", path)
+    text = _PASTED.sub(lambda found: found["text"] or " ", text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -18,6 +18,7 @@ from ockg.pipeline.kafka.admin import count_records, create_topics, list_topics
 from ockg.pipeline.kafka.publisher import Publisher, publishing
 from ockg.topics import encode_reading
 from ockg.topics.names import graph_partition
+from ockg.topics.times import format_time
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ class Replay:
         self._kafka = config.kafka
         self._layout = config.graphs[graph]
         self.topics = config.raw_topics(graph, nodes)
-        self._routes: list[tuple[TopicPartition, bytes, dict[str, str] | None]] = []
+        self._routes: list[tuple[TopicPartition, bytes, dict[str, str]]] = []
         self.sent = 0
         self.last_ts: int | None = None
 
@@ -78,7 +79,7 @@ class Replay:
             (
                 TopicPartition(topic, graph_partition(node, states[topic].partitions)),
                 node.encode(),
-                {field: node} if field else None,
+                {field: node} if field else {},
             )
             for node, topic in self.topics.items()
         ]
@@ -88,15 +89,12 @@ class Replay:
     ) -> None:
         time_field, value_field = self._layout.time_field, self._layout.value_field
         for snapshot in snapshots:
+            # Formatting the time costs more than the rest of a reading, so it is done once a slot.
+            stamp = {time_field: format_time(snapshot.ts)}
             rows = zip(self._routes, snapshot.values.tolist(), strict=True)
-            for (partition, key, extra), values in rows:
+            for (partition, key, naming), values in rows:
                 reading = encode_reading(
-                    snapshot.ts,
-                    values,
-                    snapshot.features,
-                    time_field=time_field,
-                    value_field=value_field,
-                    extra=extra,
+                    None, values, snapshot.features, value_field=value_field, extra=naming | stamp
                 )
                 publisher.add(partition, key, reading)
         await publisher.flush()

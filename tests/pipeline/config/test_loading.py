@@ -63,6 +63,8 @@ RESAVED = {
     "no final newline": CLEAN.rstrip(),
     "empty lines": "\n" + CLEAN.replace("\n", "\n\n"),
     "padded": CLEAN.replace("\n", " \t\n  "),
+    "no-break spaces": CLEAN.replace(" ", "\xa0"),
+    "code fence": f"```toml\n{CLEAN}```\n",
     "gzip": gzip.compress(CLEAN.encode()),
     "quoted number": CLEAN.replace("14", '"14"'),
 }
@@ -71,6 +73,13 @@ RESAVED = {
 @pytest.mark.parametrize("form", RESAVED)
 def test_resavings_read_alike(load, form):
     assert load(RESAVED[form]) == load()
+
+
+def test_a_guessed_code_page_is_said(load, caplog):
+    load(RESAVED["utf-16"])
+    assert not caplog.text
+    load(RESAVED["windows code page"])
+    assert "is not UTF-8" in caplog.text
 
 
 def test_the_environment_overrides_the_file(load, monkeypatch):
