@@ -1,6 +1,8 @@
 """The schemas against the types. tests/kafka/test_operating.py holds them to a worker's output."""
 
+import re
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import get_args, get_type_hints
 
 import orjson
@@ -54,3 +56,11 @@ def test_the_reading_schema_and_the_decoder_agree(reading, valid):
     else:
         with pytest.raises(ReadingError):
             decode_reading(orjson.dumps(reading))
+
+
+def test_the_manual_shows_a_valid_example_of_each():
+    page = (Path(__file__).parents[2] / "docs" / "events.md").read_text()
+    examples = map(orjson.loads, re.findall(r"```json\n(.*?)```", page, re.DOTALL))
+    by_name = {re.sub(r"ockg\.|/1", "", each.get("schema", "reading")): each for each in examples}
+    for name in SCHEMAS:
+        Draft202012Validator(json_schema(name)).validate(by_name[name])
