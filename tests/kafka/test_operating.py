@@ -1,11 +1,9 @@
 """A worker's real output: its schemas, and an incident run again from its snapshots."""
 
-import asyncio
 import itertools
 import json
 import os
 import uuid
-from contextlib import aclosing
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +11,6 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.kafka import follow
 from ockg.topics.names import OUTPUTS
 from ockg.topics.schemas import json_schema
 from tests.kafka.plain import consume, produce
