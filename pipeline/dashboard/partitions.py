@@ -1,5 +1,6 @@
 """Reading chosen partitions from chosen offsets, with no consumer group."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
@@ -30,7 +31,14 @@ async def reading(
             consumer.assign(list(partitions))
             yield consumer
     finally:
-        await consumer.stop()
+        await _stop(consumer)
+
+
+async def _stop(consumer: AIOKafkaConsumer) -> None:
+    # While a broker is away, aiokafka's stop lets the cancellation of one of its own tasks escape,
+    # before it has closed its connections.
+    await asyncio.gather(consumer.stop(), return_exceptions=True)
+    await consumer._client.close()
 
 
 def event_of(record: ConsumerRecord) -> Event | None:

@@ -37,6 +37,7 @@ class ChangeLog:
         self._index = index
         self._early: dict[str, Localization] = {}
         self._notices: dict[str, dict[str, Any]] = {}
+        self._named = 0
         self._alarms_dropped = 0
         self._notices_dropped = 0
 
@@ -71,10 +72,9 @@ class ChangeLog:
         if alarm.id in self.changes:
             return
         brief = replace(alarm, nodes=alarm.nodes[:MOST_NODES])
-        self.changes[alarm.id] = Change(brief, self._positions(alarm.nodes))
+        self._put(Change(brief, self._positions(alarm.nodes)))
         if alarm.id in self._early:
             self._add_localization(self._early.pop(alarm.id))
-        self._drop_oldest()
 
     def _add_localization(self, localization: Localization) -> None:
         change = self.changes.get(localization.alarm_id)
@@ -83,18 +83,21 @@ class ChangeLog:
             while len(self._early) > MOST_ALARMS:
                 del self._early[next(iter(self._early))]
         elif change.localization is None:
-            self.changes[localization.alarm_id] = Change(
+            localized = Change(
                 replace(change.alarm, nodes=()),
                 self._positions(tuple(node.node for node in localization.nodes)),
                 replace(localization, nodes=localization.nodes[:MOST_NODES], regions=()),
                 tuple(filter(None, map(self._positions, localization.regions))),
             )
-            self._drop_oldest()
+            self._put(localized)
 
-    def _drop_oldest(self) -> None:
-        named = sum(len(change.nodes) for change in self.changes.values())
-        while len(self.changes) > MOST_ALARMS or (named > _MOST_NAMED and len(self.changes) > 1):
-            named -= len(self.changes.pop(next(iter(self.changes))).nodes)
+    def _put(self, change: Change) -> None:
+        changes = self.changes
+        earlier = changes.get(change.alarm.id)
+        self._named += len(change.nodes) - (len(earlier.nodes) if earlier else 0)
+        changes[change.alarm.id] = change
+        while len(changes) > MOST_ALARMS or (self._named > _MOST_NAMED and len(changes) > 1):
+            self._named -= len(changes.pop(next(iter(changes))).nodes)
             self._alarms_dropped += 1
 
     def _add_notice(self, notice: Notice) -> None:

@@ -1,0 +1,33 @@
+"""Remakes docs/report.png from simulated data: `python -m tests.pipeline.report.picture`."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from tests.browser import Tab, chromium
+
+PICTURE = Path(__file__).parents[3] / "docs" / "report.png"
+WIDTH = 1360
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        for command in (
+            "simulate IIa --out .",
+            "detect recording.csv --config ockg.toml --report report.html",
+        ):
+            ockg = [sys.executable, "-m", "ockg.pipeline", *command.split()]
+            subprocess.run(ockg, cwd=folder, check=True)
+        page = Tab(browser, Path(folder, "report.html").as_uri(), WIDTH, 1200).page
+        card = page.locator("#signals .card").first
+        expect(card.locator(".js-plotly-plot").first).to_be_visible()
+        box = card.bounding_box()
+        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 12}
+        page.screenshot(path=PICTURE, clip=clip)
+
+
+if __name__ == "__main__":
+    main()
