@@ -1,0 +1,197 @@
+"""The open time slots, and the rules that let a reading in and close a slot.
+
+Whether a reading is let in depends only on its node's earlier readings in the same partition, and
+a slot closes only when no reading that would be let in can follow. So the order in which
+partitions are read changes nothing. The clock counts only for a node that has nothing to read.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from ockg.pipeline.join.sources import NEVER, Lane, Source
+
+LEAP = 100
+"""A jump of more slots than this may be a wrong clock."""
+
+_CLOCK_SLACK = 3600.0
+_COURTESY = 0.5
+"""Seconds that a node known to be silent still gets, so that its return is not late."""
+
+Entry = tuple[bytes, int, int, int, int]
+"""A waiting reading: packed values, time, source number, offset and record timestamp."""
+
+
+@dataclass(slots=True)
+class _Slot:
+    touched_at: float
+    entries: dict[int, Entry] = field(default_factory=dict)
+
+
+class Slots:
+    """`interval` is in microseconds; `grace` and every `now` are in seconds.
+
+    `refuse(node, entry, reason)` hears of each reading that is kept out.
+    """
+
+    def __init__(
+        self,
+        n_nodes: int,
+        sources: Sequence[Source],
+        interval: int,
+        grace: float,
+        refuse: Callable[[int, Entry, str], None],
+    ) -> None:
+        self.frontier = NEVER
+        """The newest closed slot."""
+        self.closed_at = 0.0
+        self.silent: set[int] = set()
+        self.due: float | None = None
+        """When the oldest slot could close, if its missing nodes then have nothing to read."""
+        self._interval, self._grace, self._refuse = interval, grace, refuse
+        self._nodes = range(n_nodes)
+        self._sources = sources
+        shared = [source for source in sources if source.node is None]
+        self._sources_of = [list(shared) for _ in self._nodes]
+        for source in sources:
+            if source.node is not None:
+                self._sources_of[source.node].append(source)
+        self._siblings = {one for group in self._sources_of if len(group) > 1 for one in group}
+        self._lanes_of: list[list[Lane]] = [[] for _ in self._nodes]
+        self._open: dict[int, _Slot] = {}
+        self._order: list[int] = []
+
+    def lane(self, source: Source, node: int) -> Lane:
+        if node not in source.lanes:
+            source.lanes[node] = Lane(node, source)
+            self._lanes_of[node].append(source.lanes[node])
+        return source.lanes[node]
+
+    def add(self, lane: Lane, entry: Entry, now: float) -> None:
+        index = entry[1] // self._interval
+        if self.frontier < index and lane.last < index <= lane.last + LEAP:
+            lane.recent.append(index)
+            lane.last = index
+        elif reason := self._objection(lane, index, now):
+            if reason == "late":
+                # Or a node that is always the last to report could never come back.
+                self.silent.discard(lane.node)
+            self._refuse(lane.node, entry, reason)
+            return
+        else:
+            lane.push(index)
+        self.place(lane, index, entry, now)
+
+    def place(self, lane: Lane, index: int, entry: Entry, now: float) -> None:
+        """Put an accepted reading in its slot."""
+        slot = self._open.get(index)
+        if slot is None:
+            slot = self._open[index] = _Slot(now)
+            heapq.heappush(self._order, index)
+        slot.touched_at = lane.heard_at = now
+        lane.source.pending += 1
+        holder = slot.entries.setdefault(lane.node, entry)
+        if holder is not entry:
+            # Partitions have no order between them, so there the earlier time wins.
+            if holder[2] != entry[2] and entry[1:3] < holder[1:3]:
+                slot.entries[lane.node], entry = entry, holder
+            self._sources[entry[2]].pending -= 1
+            self._refuse(lane.node, entry, "duplicate")
+
+    def close(self, now: float) -> Iterator[tuple[int, dict[int, Entry]]]:
+        """Yield each slot that is over, oldest first: its start and its readings by node."""
+        self.due = None
+        while self._order and not any(source.has_more for source in self._siblings):
+            index = self._order[0]
+            entries = self._open[index].entries
+            absent = self._absent(index, now) if len(entries) < len(self._nodes) else []
+            if absent is None:
+                return
+            waited_for = len(absent) - len(self.silent.intersection(absent))
+            # A minority must not move the graph's time ahead of the rest.
+            lonely = waited_for >= len(self._nodes) - len(absent)
+            if lonely and self._too_far(index, now):
+                self._discard(index)
+                continue
+            if lonely and self._start(index) > now:
+                self.due = self._start(index)
+                return
+            self._release(index)
+            self.frontier, self.closed_at = index, now
+            if absent or self.silent:
+                self.silent = (self.silent - entries.keys()).union(absent)
+            yield index * self._interval, entries
+
+    def waiting(self) -> Iterator[Entry]:
+        for slot in self._open.values():
+            yield from slot.entries.values()
+
+    def deadline(self, index: int, since: float, now: float) -> float:
+        """When the grace runs out. For the slot that the clock is in, it starts at its end."""
+        if self._start(index) <= now:
+            since = max(since, self._start(index + 1))
+        return since + self._grace
+
+    def _objection(self, lane: Lane, index: int, now: float) -> str | None:
+        if index in lane.recent:
+            return "duplicate"
+        if index < lane.moved_to():
+            return "late"
+        if index <= self.frontier:
+            repeated = any(index in other.recent for other in self._lanes_of[lane.node])
+            return "duplicate" if repeated else "late"
+        known = max(lane.last, self.frontier)
+        if NEVER < known < index - LEAP and self._start(index) > now + _CLOCK_SLACK:
+            return "future"
+        return None
+
+    def _absent(self, index: int, now: float) -> list[int] | None:
+        """The nodes that have not got as far as a slot, or None while any node is waited for."""
+        slot = self._open[index]
+        absent = []
+        hurried = any(source.full for source in self._sources)
+        overtaken = self._start(index + 1) > slot.touched_at and self._overtaken(index)
+        for node in self._nodes - slot.entries.keys():
+            lanes = self._lanes_of[node]
+            if any(lane.moved_to() > index for lane in lanes):
+                continue
+            since = slot.touched_at
+            if all(lane.last < index for lane in lanes):
+                absent.append(node)
+                # A node that is still working its way here is slow, not silent.
+                since = max([since, *(one.heard_at for one in lanes if one.last >= index - LEAP)])
+            if node in self.silent:
+                due = since if hurried else since + min(self._grace, _COURTESY)
+            else:
+                due = since + self._grace if overtaken else self.deadline(index, since, now)
+            if any((now if one.full else one.drained_at) < due for one in self._sources_of[node]):
+                self.due = due
+                return None
+        return absent
+
+    def _overtaken(self, index: int) -> bool:
+        """Whether the slot is over by most nodes' clocks, whatever the worker's says."""
+        beyond = sum(any(lane.last > index for lane in lanes) for lanes in self._lanes_of)
+        return 2 * beyond > len(self._nodes) - len(self.silent)
+
+    def _too_far(self, index: int, now: float) -> bool:
+        if self.frontier == NEVER:
+            return self._start(index) > now + _CLOCK_SLACK
+        passed = math.ceil((now - self.closed_at) * 1e6 / self._interval)
+        return index > self.frontier + passed + LEAP
+
+    def _discard(self, index: int) -> None:
+        for node, entry in self._release(index).items():
+            self._sources[entry[2]].lanes[node].forget(index)
+            self._refuse(node, entry, "future")
+
+    def _release(self, index: int) -> dict[int, Entry]:
+        heapq.heappop(self._order)
+        entries, sources = self._open.pop(index).entries, self._sources
+        for entry in entries.values():
+            sources[entry[2]].pending -= 1
+        return entries
+
+    def _start(self, index: int) -> float:
+        return index * self._interval / 1e6

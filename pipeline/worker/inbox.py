@@ -1,0 +1,64 @@
+"""Snapshots on their way from a graph's join, through Kafka and the agent, to its detector."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Iterable
+
+from ockg.pipeline.errors import OckgError
+from ockg.pipeline.worker.records import Incoming
+
+_STALL_SECONDS = 20
+
+
+class OutOfStepError(OckgError):
+    """The agent's snapshots are not the ones that the join sent."""
+
+
+class Inbox:
+    """The join holds back while too many are under way, so the agent never has to wait."""
+
+    def __init__(self) -> None:
+        self.arrived: deque[Incoming] = deque()
+        self.changed = asyncio.Event()
+        """Set for the detector when there is news."""
+        self.drained = asyncio.Event()
+        """Set for the join when the detector has got on."""
+        self._expected: deque[int] = deque()
+        self._newest: int | None = None
+        self._moved_at = time.monotonic()
+        self._out_of_step = False
+
+    def __len__(self) -> int:
+        return len(self._expected) + len(self.arrived)
+
+    def open(self, newest: int | None) -> None:
+        """Start after the newest snapshot that the detector has had."""
+        self._newest, self._out_of_step = newest, False
+
+    def expect(self, times: Iterable[int]) -> None:
+        if not self._expected:
+            self._moved_at = time.monotonic()
+        self._expected.extend(times)
+
+    def deliver(self, record: Incoming) -> None:
+        # Faust goes back to its committed offset after a rebalance, and a frozen worker repeats.
+        if self._newest is not None and record.ts <= self._newest:
+            return
+        if self._expected and record.ts == self._expected[0]:
+            self._newest, self._moved_at = self._expected.popleft(), time.monotonic()
+            self.arrived.append(record)
+        else:
+            self._out_of_step = True
+        self.changed.set()
+
+    def done(self, count: int) -> None:
+        for _ in range(count):
+            self.arrived.popleft()
+        self.drained.set()
+
+    def check(self) -> None:
+        if self._out_of_step:
+            raise OutOfStepError("The snapshots topic holds a snapshot that was not expected next.")
+        if self._expected and time.monotonic() - self._moved_at > _STALL_SECONDS:
+            raise OutOfStepError(f"No snapshot has come back from Kafka in {_STALL_SECONDS} s.")

@@ -1,0 +1,150 @@
+"""A session's first loop: raw records in, snapshots and rejects out."""
+
+import logging
+import time
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+
+import orjson
+
+from ockg import topics
+from ockg.pipeline.join.live import LiveJoin
+from ockg.pipeline.join.resume import Resumption, cursor_of, positions_of
+from ockg.pipeline.join.sources import Record, Refusal, Source
+from ockg.pipeline.join.values import Snapshot
+from ockg.pipeline.worker import records
+from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
+from ockg.pipeline.worker.context import Cadence, Context
+from ockg.pipeline.worker.raw import RawReader
+from ockg.pipeline.worker.waiting import wait_for
+
+log = logging.getLogger(__name__)
+
+_OUTPUTS = ("snapshots", "rejects")
+_VALUES_UNDER_WAY = 300_000
+_POLL_SECONDS = 0.25
+_PROBE_SECONDS = 0.05
+_REVIEW_SECONDS = 2
+_WARN_SECONDS = 60
+
+
+class Joining:
+    def __init__(
+        self, context: Context, join: LiveJoin, raw: RawReader, checkpoints: Checkpoints
+    ) -> None:
+        self._context, self._join, self._raw, self._checkpoints = context, join, raw, checkpoints
+        self._name = context.plan.name
+        self._codec = records.SnapshotCodec(self._name, context.plan.nodes)
+        self._cadence = Cadence(context.worker)
+        self._readings = context.metrics.readings.labels(self._name)
+        self._reviewed_at = self._warned_at = 0.0
+        self._untold: Counter[str] = Counter()
+        checkpoint = checkpoints.load()
+        self._starts: dict[str, int] = checkpoint.facts["outputs"] if checkpoint else {}
+        cursor = orjson.loads(zlib.decompress(checkpoint.parts["join"])) if checkpoint else None
+        self._resumption = Resumption(join, cursor)
+
+    async def recover(self, newest: int | None) -> None:
+        """Learn what went out after the cursor. `newest` is the detector's last snapshot."""
+        outputs, last = self._context.outputs, None
+        async for batch in outputs.read_back("snapshots", self._starts.get("snapshots", 0)):
+            for record in batch:
+                found = records.Incoming.of(record.offset, record.value, record.headers)
+                if found and (last is None or found.ts > last[0].ts):
+                    last = found, record
+        if last:
+            positions = records.header(last[1].headers, records.POSITIONS) or bytes(8)
+            self._resumption.closed(last[0].ts, last[1].timestamp / 1000)
+            self._resumption.snapshot(records.layout_of(self._codec.decode(last[0])), positions)
+        if newest is not None:
+            self._resumption.closed(newest, time.time())
+        async for batch in outputs.read_back("rejects", self._starts.get("rejects", 0)):
+            for record in batch:
+                if records.header(record.headers, records.ID):
+                    reject = topics.decode(record.value)
+                    assert isinstance(reject, topics.Reject)
+                    self._resumption.rejected(reject.topic, reject.partition, reject.offset)
+        await self._raw.probe()
+        for warning in self._resumption.begin(await self._raw.firsts()):
+            log.error("%s: %s", self._name, warning)
+        self._raw.start()
+        self._cadence.count(0)
+
+    async def run(self) -> None:
+        inbox, stopping, busy = self._context.inbox, self._context.stopping, False
+        while not stopping.is_set():
+            inbox.drained.clear()
+            if (room := self._room()) <= 0:
+                await wait_for(inbox.drained, _POLL_SECONDS)
+                continue
+            if not busy:
+                await self._read()
+            snapshots = self._join.close(time.time(), room) if self._resumption.done else []
+            busy = len(snapshots) == room
+            await self._publish(self._join.take_refusals(), snapshots)
+            if self._cadence.due:
+                await self._save()
+            if time.time() - self._reviewed_at > _REVIEW_SECONDS:
+                await self._review()
+        if self._cadence.changed:
+            await self._save()
+
+    def _room(self) -> int:
+        """How many more snapshots may set off: none until half of those under way are done."""
+        width = self._join.layout.width if self._join.layout else 1
+        most = min(max(_VALUES_UNDER_WAY // (len(self._join.nodes) * width), 4), 1000)
+        return most // 2 if len(self._context.inbox) <= most // 2 else 0
+
+    async def _read(self) -> None:
+        seconds, due, now = _POLL_SECONDS, self._join.slots.due, time.time()
+        if due is not None:
+            seconds = min(seconds, max(due, self._raw.probed_at + _PROBE_SECONDS) - now)
+            if seconds <= 0:
+                await self._raw.probe()
+        if count := await self._raw.poll(max(seconds, 0), self._feed, self._wanted):
+            self._readings.inc(count)
+            self._cadence.count(0)
+
+    def _feed(self, source: Source, batch: Sequence[Record], now: float) -> None:
+        (self._resumption if self._resumption.needs(source) else self._join).feed(
+            source, batch, now
+        )
+
+    def _wanted(self, source: Source) -> bool:
+        return not source.full or self._resumption.needs(source)
+
+    async def _publish(self, refusals: list[Refusal], snapshots: list[Snapshot]) -> None:
+        # Rejects first: a snapshot vouches for every record that was read before it.
+        outputs, nodes = self._context.outputs, self._join.nodes
+        if refusals:
+            rejects = (records.reject_event(self._name, nodes, one) for one in refusals)
+            await outputs.publish("rejects", map(records.event_record, rejects))
+            for reason, count in Counter(one.reason for one in refusals).items():
+                self._context.metrics.rejected.labels(self._name, reason).inc(count)
+                self._untold[reason] += count
+            self._cadence.count(0)
+        if snapshots:
+            positions = positions_of(self._join.sources)
+            self._context.inbox.expect(snapshot.ts for snapshot in snapshots)
+            await outputs.publish("snapshots", (self._codec.encode(s, positions) for s in snapshots))
+            self._cadence.count(len(snapshots))
+
+    async def _save(self) -> None:
+        if self._resumption.done and not self._join.holding:
+            cursor = zlib.compress(orjson.dumps(cursor_of(self._join)), 1)
+            ends = await self._context.outputs.ends(_OUTPUTS)
+            await self._checkpoints.save(Checkpoint({"join": cursor}, {"outputs": ends}))
+            self._cadence.reset()
+
+    async def _review(self) -> None:
+        self._reviewed_at = now = time.time()
+        await self._raw.probe()
+        self._context.metrics.raw_lag.labels(self._name).set(self._raw.lag)
+        if self._untold and now - self._warned_at > _WARN_SECONDS:
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in self._untold.items())
+            log.warning("%s: rejected %s. See `ockg tail rejects`.", self._name, reasons)
+            self._untold, self._warned_at = Counter(), now
+        if self._raw.outdated:
+            log.info("%s: a raw topic has new partitions.", self._name)
+            self._context.stopping.set()

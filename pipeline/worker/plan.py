@@ -1,0 +1,68 @@
+"""What a worker knows of a graph before it runs it."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+
+from ockg.detector.errors import DetectorError
+from ockg.pipeline.config import Config, GraphConfig
+from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.errors import InputError
+from ockg.pipeline.graphs import read_graph
+from ockg.pipeline.join.layout import Layout
+from ockg.pipeline.join.live import LiveJoin
+from ockg.pipeline.join.reader import Fields
+from ockg.pipeline.join.sources import Source
+from ockg.pipeline.monitor import Monitor
+
+
+@dataclass(frozen=True)
+class GraphPlan:
+    name: str
+    config: GraphConfig
+    graph: nx.Graph
+    topics: dict[str, int | None]
+    """Each raw topic's node, as a row of the snapshot, or None for a shared topic."""
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(self.graph)
+
+    def new_monitor(self) -> Monitor:
+        return Monitor(self.name, self.graph, self.config.settings, self.config.interval)
+
+    def new_join(self, partitions: dict[str, int]) -> LiveJoin:
+        """`partitions` gives the partition count of each raw topic."""
+        config = self.config
+        sources = [
+            Source(topic, partition, node)
+            for topic, node in self.topics.items()
+            for partition in range(partitions[topic])
+        ]
+        fields = Fields(config.time_field, config.value_field, config.node_field)
+        return LiveJoin(
+            self.nodes, sources, config.interval, config.grace / SECOND, fields, self._layout()
+        )
+
+    def _layout(self) -> Layout | None:
+        features = self.config.features
+        if isinstance(features, int):
+            return Layout(features)
+        return Layout(len(features), tuple(features)) if features else None
+
+
+def plan_graphs(config: Config) -> list[GraphPlan]:
+    """Read every graph, and refuse now what would fail once it runs."""
+    plans = []
+    for name, section in config.graphs.items():
+        graph = read_graph(section.graph)
+        topics = config.raw_topics(name, graph).values()
+        rows = {topic: None if section.shared_topic else row for row, topic in enumerate(topics)}
+        plan = GraphPlan(name, section, graph, rows)
+        try:
+            plan.new_join(dict.fromkeys(rows, 1))
+            plan.new_monitor()
+        except (InputError, DetectorError) as error:
+            raise InputError(f"graphs.{name}: {error}") from None
+        plans.append(plan)
+    return plans

@@ -1,0 +1,114 @@
+"""Snapshots, rejects and events as Kafka records."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import orjson
+
+from ockg import topics
+from ockg.pipeline.join.layout import Layout
+from ockg.pipeline.join.reader import has_time
+from ockg.pipeline.join.sources import Refusal
+from ockg.pipeline.join.values import Snapshot
+from ockg.pipeline.text import printable
+from ockg.topics.times import format_time, to_datetime
+
+Headers = Sequence[tuple[str, bytes]]
+
+ID = "ockg-id"
+SLOT = "ockg-slot"
+POSITIONS = "ockg-positions"
+_EXCERPT_BYTES = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Outgoing:
+    value: bytes
+    headers: Headers
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    """A record of the snapshots topic."""
+
+    ts: int
+    offset: int
+    value: bytes
+
+    @classmethod
+    def of(cls, offset: int, value: bytes | None, headers: Headers) -> Self | None:
+        """None for a record that no join wrote."""
+        slot = header(headers, SLOT)
+        if value is None or slot is None or len(slot) != 8:
+            return None
+        return cls(int.from_bytes(slot, signed=True), offset, value)
+
+
+class SnapshotCodec:
+    """Writes what `topics.encode` would, straight from the array."""
+
+    def __init__(self, graph: str, nodes: list[str]) -> None:
+        self._graph, self._nodes = graph, nodes
+        self._written_nodes = orjson.Fragment(orjson.dumps(nodes))
+
+    def encode(self, snapshot: Snapshot, positions: bytes) -> Outgoing:
+        identity = record_id("snapshot", self._graph, snapshot.ts)
+        document = {
+            "schema": topics.Snapshot.schema,
+            "id": identity,
+            "graph": self._graph,
+            "ts": format_time(snapshot.ts),
+            "nodes": self._written_nodes,
+            "features": snapshot.features,
+            "values": snapshot.values,
+        }
+        slot = snapshot.ts.to_bytes(8, signed=True)
+        return Outgoing(
+            orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY),
+            [(ID, identity.encode()), (SLOT, slot), (POSITIONS, positions)],
+        )
+
+    def decode(self, record: Incoming) -> Snapshot:
+        """Rows go by name, since the graph may have changed after the snapshot was written."""
+        document = orjson.loads(record.value)
+        values = np.array(document["values"], dtype=np.float64)
+        if document["nodes"] != self._nodes:
+            rows = {node: row for row, node in enumerate(document["nodes"])}
+            padded = np.vstack([values, np.full(values.shape[1], np.nan)])
+            values = padded[[rows.get(node, -1) for node in self._nodes]]
+        return Snapshot(record.ts, values, tuple(document["features"]))
+
+
+def layout_of(snapshot: Snapshot) -> Layout:
+    return Layout(snapshot.values.shape[1], snapshot.features)
+
+
+def event_record(event: topics.Event) -> Outgoing:
+    return Outgoing(topics.encode(event), [(ID, event.id.encode())])
+
+
+def reject_event(graph: str, nodes: Sequence[str], refusal: Refusal) -> topics.Reject:
+    source, start = refusal.source, (refusal.value or b"")[:_EXCERPT_BYTES]
+    return topics.Reject(
+        id=record_id("reject", graph, source.topic, source.partition, refusal.offset),
+        graph=graph,
+        ts=to_datetime(refusal.timestamp * 1000 if has_time(refusal.timestamp) else 0),
+        reason=refusal.reason,
+        message=refusal.message,
+        node=None if refusal.node is None else nodes[refusal.node],
+        topic=source.topic,
+        partition=source.partition,
+        offset=refusal.offset,
+        excerpt=printable(start.decode(errors="backslashreplace")),
+    )
+
+
+def record_id(*facts: str | int) -> str:
+    return hashlib.blake2b(orjson.dumps(facts), digest_size=16).hexdigest()
+
+
+def header(headers: Headers, name: str) -> bytes | None:
+    return next((value for key, value in headers if key == name), None)

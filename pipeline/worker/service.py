@@ -1,0 +1,88 @@
+"""A worker process, from its first look at the cluster to its last checkpoint."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+
+from ockg.pipeline.config import Config
+from ockg.pipeline.errors import OckgError
+from ockg.pipeline.kafka import create_topics, list_topics
+from ockg.pipeline.observability.endpoints import serve_endpoints
+from ockg.pipeline.observability.metrics import Metrics
+from ockg.pipeline.worker.app import WorkerApp
+from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
+from ockg.pipeline.worker.waiting import wait_for
+
+log = logging.getLogger(__name__)
+
+_LEAVE_SECONDS = 10
+
+
+async def run_worker(config: Config) -> None:
+    """Serve until SIGTERM or SIGINT."""
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    plans = plan_graphs(config)
+    _tune_interpreter()
+    await _Worker(config, plans, stopping).serve()
+
+
+def _tune_interpreter() -> None:
+    # A snapshot crosses three threads, and each would wait out the default 5 ms for its turn.
+    sys.setswitchinterval(0.001)
+    # Waiting readings are many, short-lived and free of cycles.
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+class _Worker:
+    def __init__(self, config: Config, plans: Sequence[GraphPlan], stopping: asyncio.Event) -> None:
+        self._config, self._plans, self._stopping = config, plans, stopping
+        self._metrics = Metrics()
+        self._app: WorkerApp | None = None
+
+    async def serve(self) -> None:
+        kafka, raw = self._config.kafka, [topic for plan in self._plans for topic in plan.topics]
+        partitions = await create_topics(kafka, raw)
+        states = await list_topics(kafka)
+        raw_partitions = {topic: states[topic].partitions for topic in raw}
+        if kafka.security_protocol == "SASL_PLAINTEXT":
+            log.warning("SASL_PLAINTEXT is not encrypted. SASL_SSL is.")
+        async with serve_endpoints(
+            self._config.worker, self._metrics, unhealthy=self._unhealthy, unready=self._unready
+        ):
+            self._app = WorkerApp(
+                self._config, self._plans, self._metrics, partitions, raw_partitions
+            )
+            await self._run(self._app)
+        log.info("Stopped.")
+
+    async def _run(self, app: WorkerApp) -> None:
+        starting = asyncio.create_task(app.start())
+        renewing = asyncio.create_task(app.lease.renew_forever())
+        try:
+            while not self._stopping.is_set():
+                ended = [task for task in (starting, renewing) if task.done()]
+                failure = next(filter(None, (task.exception() for task in ended)), app.crash_reason)
+                if failure or app.should_stop:
+                    raise OckgError(f"Faust has stopped: {failure!r}. Start the worker again.")
+                await wait_for(self._stopping, 0.25)
+        finally:
+            await app.release()
+            renewing.cancel()
+            await asyncio.wait([asyncio.create_task(app.stop())], timeout=_LEAVE_SECONDS)
+
+    def _unhealthy(self) -> str | None:
+        return "Faust has stopped" if self._app and self._app.crashed else None
+
+    def _unready(self) -> str | None:
+        if not self._app or not self._app.serving:
+            return "joining the group or recovering the tables"
+        if not self._app.lease.held:
+            return "out of touch with Kafka"
+        waiting = self._app.graphs.not_running
+        return f"not running: {', '.join(waiting)}" if waiting else None

@@ -1,0 +1,79 @@
+"""One run of a graph, from its checkpoints until it is stopped or something fails."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
+
+from ockg.pipeline.config import Config
+from ockg.pipeline.observability.metrics import Metrics
+from ockg.pipeline.worker import raw
+from ockg.pipeline.worker.checkpoints import Checkpoints, Store
+from ockg.pipeline.worker.context import Context
+from ockg.pipeline.worker.detecting import Detecting
+from ockg.pipeline.worker.inbox import Inbox
+from ockg.pipeline.worker.joining import Joining
+from ockg.pipeline.worker.lease import Lease
+from ockg.pipeline.worker.outputs import Outputs, open_consumer, open_producer
+from ockg.pipeline.worker.plan import GraphPlan
+
+
+@dataclass(frozen=True)
+class Host:
+    """What a worker gives to each of its graphs."""
+
+    config: Config
+    metrics: Metrics
+    lease: Lease
+    stores: Callable[[str], Mapping[str, Store]]
+    """A graph's share of each table."""
+    partition_of: Mapping[str, int]
+    raw_partitions: dict[str, int]
+
+
+class Session:
+    def __init__(self, host: Host, plan: GraphPlan) -> None:
+        self._host, self._plan = host, plan
+        self.inbox = Inbox()
+        self.stopping = asyncio.Event()
+        self.running = False
+
+    async def run(self) -> None:
+        lease = self._host.lease
+        term = await lease.acquire()
+        async with asyncio.TaskGroup() as tasks:
+            watch = tasks.create_task(lease.watch(term))
+            await self._work(partial(lease.check, term))
+            watch.cancel()
+
+    async def _work(self, guard: Callable[[], None]) -> None:
+        host, plan, kafka = self._host, self._plan, self._host.config.kafka
+        join = plan.new_join(host.raw_partitions)
+        stores = dict(host.stores(plan.name))
+        cursors = Checkpoints(plan.name, {"join": stores.pop("join")}, guard)
+        fetch_bytes = raw.partition_fetch_bytes(len(join.sources))
+        async with AsyncExitStack() as stack:
+            producer = await stack.enter_async_context(open_producer(kafka))
+            lookups = await stack.enter_async_context(open_consumer(kafka, fetch_max_wait_ms=10))
+            consumer = await stack.enter_async_context(
+                open_consumer(kafka, **raw.CONSUMER_OPTIONS, max_partition_fetch_bytes=fetch_bytes)
+            )
+            partition = host.partition_of[plan.name]
+            outputs = Outputs(kafka.prefix, plan.name, partition, producer, lookups, guard)
+            context = Context(
+                plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
+            )
+            detecting = Detecting(context, Checkpoints(plan.name, stores, guard))
+            joining = Joining(context, join, raw.RawReader(join.sources, consumer, lookups), cursors)
+            newest = await detecting.recover()
+            await joining.recover(newest)
+            self.inbox.open(newest)
+            self.running = True
+            host.metrics.up.labels(plan.name).set(1)
+            try:
+                async with asyncio.TaskGroup() as loops:
+                    loops.create_task(joining.run())
+                    loops.create_task(detecting.run())
+            finally:
+                self.running = False
