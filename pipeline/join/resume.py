@@ -62,7 +62,8 @@ class _Past:
     """The cursor's position. Before it, only `waiting` is of interest."""
     read: int = 0
     waiting: set[int] = field(default_factory=set)
-    rejected: set[int] = field(default_factory=set)
+    rejected: dict[int, str] = field(default_factory=dict)
+    """Reasons by offset."""
 
     @property
     def until(self) -> int:
@@ -100,9 +101,9 @@ class Resumption:
             for source, offset in zip(self._join.sources, offsets, strict=True):
                 self._past[source].read = offset
 
-    def rejected(self, topic: str, partition: int, offset: int) -> None:
+    def rejected(self, topic: str, partition: int, offset: int, reason: str) -> None:
         if source := self._sources.get((topic, partition)):
-            self._past[source].rejected.add(offset)
+            self._past[source].rejected[offset] = reason
 
     def begin(self, firsts: Sequence[int]) -> list[str]:
         """Set each source's position, given the first offset that it holds. Returns warnings."""
@@ -135,20 +136,17 @@ class Resumption:
 
     def feed(self, source: Source, records: Sequence[Record], now: float) -> None:
         past = self._past[source]
-        fresh = []
         for record in records:
             if record.offset < past.saved and record.offset not in past.waiting:
                 continue
-            if self._join.layout and record.offset < max(past.saved, past.read):
+            if record.offset >= max(past.saved, past.read) and record.offset not in past.rejected:
+                self._join.feed(source, [record], now)
+            elif self._join.layout:
                 self._redo(source, past, record, now)
-            elif record.offset not in past.rejected:
-                fresh.append(record)
-        if fresh:
-            self._join.feed(source, fresh, now)
         source.position = records[-1].offset + 1
 
     def _redo(self, source: Source, past: _Past, record: Record, now: float) -> None:
-        slots, rejected = self._join.slots, record.offset in past.rejected
+        slots, rejected = self._join.slots, past.rejected.get(record.offset)
         try:
             node, entry = self._join.read(source, record)
         except ReadingError as error:
@@ -156,14 +154,13 @@ class Resumption:
                 self._join.refuse(source, record, error)
             return
         lane, index = slots.lane(source, node), entry[1] // self._join.interval
-        if rejected:
+        if rejected == "future":
             if record.offset in past.waiting:
                 lane.forget(index)
-            return
-        if record.offset >= past.saved:
-            lane.push(index)
+        elif record.offset >= past.saved:
+            lane.admit(index)
             slots.silent.discard(node)
-        if index > slots.frontier:
+        if not rejected and index > slots.frontier:
             slots.place(lane, index, entry, now)
 
     def _restore_lanes(self, broken: set[Source]) -> None:
@@ -176,5 +173,5 @@ class Resumption:
             for name, (mark, *recent) in saved["lanes"].items():
                 if source and source not in broken and name in rows:
                     lane = self._join.slots.lane(source, rows[name])
-                    lane.mark, lane.last = mark, recent[-1] if recent else NEVER
+                    lane.mark, lane.newest = mark, max(recent, default=NEVER)
                     lane.recent.extend(recent)

@@ -18,6 +18,8 @@ LEAP = 100
 _CLOCK_SLACK = 3600.0
 _COURTESY = 0.5
 """Seconds that a node known to be silent still gets, so that its return is not late."""
+_OPENING = 2.0
+"""Seconds that a graph's very first slot waits for an earlier one."""
 
 Entry = tuple[bytes, int, int, int, int]
 """A waiting reading: packed values, time, source number, offset and record timestamp."""
@@ -70,17 +72,15 @@ class Slots:
 
     def add(self, lane: Lane, entry: Entry, now: float) -> None:
         index = entry[1] // self._interval
-        if self.frontier < index and lane.last < index <= lane.last + LEAP:
+        if self.frontier < index and lane.newest < index <= lane.newest + LEAP:
             lane.recent.append(index)
-            lane.last = index
+            lane.newest = index
         elif reason := self._objection(lane, index, now):
             if reason == "late":
                 # Or a node that is always the last to report could never come back.
                 self.silent.discard(lane.node)
             self._refuse(lane.node, entry, reason)
             return
-        else:
-            lane.push(index)
         self.place(lane, index, entry, now)
 
     def place(self, lane: Lane, index: int, entry: Entry, now: float) -> None:
@@ -93,11 +93,13 @@ class Slots:
         lane.source.pending += 1
         holder = slot.entries.setdefault(lane.node, entry)
         if holder is not entry:
-            # Partitions have no order between them, so there the earlier time wins.
-            if holder[2] != entry[2] and entry[1:3] < holder[1:3]:
+            # Partitions have no order between them, so there the earlier time wins. Within one,
+            # a repeat this old is called what it would be had the slot closed.
+            reason = "late" if holder[2] == entry[2] else "duplicate"
+            if reason == "duplicate" and entry[1:3] < holder[1:3]:
                 slot.entries[lane.node], entry = entry, holder
             self._sources[entry[2]].pending -= 1
-            self._refuse(lane.node, entry, "duplicate")
+            self._refuse(lane.node, entry, reason)
 
     def close(self, now: float) -> Iterator[tuple[int, dict[int, Entry]]]:
         """Yield each slot that is over, oldest first: its start and its readings by node."""
@@ -106,7 +108,7 @@ class Slots:
             index = self._order[0]
             entries = self._open[index].entries
             absent = self._absent(index, now) if len(entries) < len(self._nodes) else []
-            if absent is None:
+            if absent is None or (index > self.frontier + 1 and self._may_fill_gap(index, now)):
                 return
             waited_for = len(absent) - len(self.silent.intersection(absent))
             # A minority must not move the graph's time ahead of the rest.
@@ -134,17 +136,13 @@ class Slots:
         return since + self._grace
 
     def _objection(self, lane: Lane, index: int, now: float) -> str | None:
-        if index in lane.recent:
-            return "duplicate"
-        if index < lane.moved_to():
-            return "late"
-        if index <= self.frontier:
-            repeated = any(index in other.recent for other in self._lanes_of[lane.node])
-            return "duplicate" if repeated else "late"
-        known = max(lane.last, self.frontier)
+        known = max(lane.newest, self.frontier)
         if NEVER < known < index - LEAP and self._start(index) > now + _CLOCK_SLACK:
             return "future"
-        return None
+        if (reason := lane.admit(index)) or index > self.frontier:
+            return reason
+        others = (other for other in self._lanes_of[lane.node] if other is not lane)
+        return "duplicate" if any(index in other.recent for other in others) else "late"
 
     def _absent(self, index: int, now: float) -> list[int] | None:
         """The nodes that have not got as far as a slot, or None while any node is waited for."""
@@ -157,22 +155,38 @@ class Slots:
             if any(lane.moved_to() > index for lane in lanes):
                 continue
             since = slot.touched_at
-            if all(lane.last < index for lane in lanes):
+            if all(lane.newest < index for lane in lanes):
                 absent.append(node)
                 # A node that is still working its way here is slow, not silent.
-                since = max([since, *(one.heard_at for one in lanes if one.last >= index - LEAP)])
+                since = max([since, *(one.heard_at for one in lanes if one.newest >= index - LEAP)])
             if node in self.silent:
                 due = since if hurried else since + min(self._grace, _COURTESY)
             else:
                 due = since + self._grace if overtaken else self.deadline(index, since, now)
-            if any((now if one.full else one.drained_at) < due for one in self._sources_of[node]):
-                self.due = due
+            if self._waits(node, due, now):
                 return None
         return absent
 
+    def _may_fill_gap(self, index: int, now: float) -> bool:
+        """Whether a reading may yet come for the empty slots before this one."""
+        slot = self._open[index]
+        grace = min(self._grace, _OPENING) if self.frontier == NEVER else self._grace
+        return any(
+            all(lane.moved_to() < index for lane in self._lanes_of[node])
+            and self._waits(node, slot.touched_at + grace, now)
+            for node in slot.entries
+        )
+
+    def _waits(self, node: int, due: float, now: float) -> bool:
+        """True until all that the node had sent by `due` is read, or as much as memory allows."""
+        if any((now if one.full else one.drained_at) < due for one in self._sources_of[node]):
+            self.due = due
+            return True
+        return False
+
     def _overtaken(self, index: int) -> bool:
         """Whether the slot is over by most nodes' clocks, whatever the worker's says."""
-        beyond = sum(any(lane.last > index for lane in lanes) for lanes in self._lanes_of)
+        beyond = sum(any(lane.newest > index for lane in lanes) for lanes in self._lanes_of)
         return 2 * beyond > len(self._nodes) - len(self.silent)
 
     def _too_far(self, index: int, now: float) -> bool:

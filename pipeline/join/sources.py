@@ -71,8 +71,9 @@ class Lane:
     node: int
     source: Source
     recent: deque[int] = field(default_factory=lambda: deque(maxlen=REORDER))
-    """The slots of its last accepted readings."""
-    last: int = NEVER
+    """The slots of its last admitted readings."""
+    newest: int = NEVER
+    """The latest of `recent`."""
     heard_at: float = -math.inf
     mark: int = NEVER
 
@@ -82,14 +83,19 @@ class Lane:
             self.mark = max(self.mark, min(self.recent))
         return self.mark
 
-    def push(self, slot: int) -> None:
-        self.moved_to()
+    def admit(self, slot: int) -> str | None:
+        """Note a reading, or give the reason why the node's own earlier ones keep it out."""
+        if slot in self.recent:
+            return "duplicate"
+        if slot < self.moved_to():
+            return "late"
         self.recent.append(slot)
-        self.last = slot
+        self.newest = max(self.recent)
+        return None
 
     def forget(self, slot: int) -> None:
         """Take back a reading from a wrong clock, so that later ones are not late against it."""
         if slot in self.recent:
             self.recent.remove(slot)
-        self.last = self.recent[-1] if self.recent else NEVER
+        self.newest = max(self.recent, default=NEVER)
         self.mark = NEVER

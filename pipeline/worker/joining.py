@@ -64,7 +64,9 @@ class Joining:
                 if records.header(record.headers, records.ID):
                     reject = topics.decode(record.value)
                     assert isinstance(reject, topics.Reject)
-                    self._resumption.rejected(reject.topic, reject.partition, reject.offset)
+                    self._resumption.rejected(
+                        reject.topic, reject.partition, reject.offset, reject.reason
+                    )
         await self._raw.probe()
         for warning in self._resumption.begin(await self._raw.firsts()):
             log.error("%s: %s", self._name, warning)
@@ -127,7 +129,9 @@ class Joining:
         if snapshots:
             positions = positions_of(self._join.sources)
             self._context.inbox.expect(snapshot.ts for snapshot in snapshots)
-            await outputs.publish("snapshots", (self._codec.encode(s, positions) for s in snapshots))
+            await outputs.publish(
+                "snapshots", (self._codec.encode(s, positions) for s in snapshots)
+            )
             self._cadence.count(len(snapshots))
 
     async def _save(self) -> None:

@@ -65,7 +65,9 @@ class Session:
                 plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
             )
             detecting = Detecting(context, Checkpoints(plan.name, stores, guard))
-            joining = Joining(context, join, raw.RawReader(join.sources, consumer, lookups), cursors)
+            joining = Joining(
+                context, join, raw.RawReader(join.sources, consumer, lookups), cursors
+            )
             newest = await detecting.recover()
             await joining.recover(newest)
             self.inbox.open(newest)
