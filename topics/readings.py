@@ -16,7 +16,7 @@ from ockg.topics.times import format_time, to_micros
 
 MAX_READING_BYTES = 128 * 1024
 MAX_NESTING = 64
-MAX_FEATURES = 1000
+MAX_FEATURES = 256
 MAX_MAGNITUDE = 1e100
 """Squares and sums of larger values would overflow."""
 

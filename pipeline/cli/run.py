@@ -4,17 +4,12 @@ from pathlib import Path
 
 import click
 
+from ockg.pipeline.cli.config_flag import config_flag
+
 
 @click.command("run")
-@click.option(
-    "--config",
-    "path",
-    type=click.Path(path_type=Path),
-    default="ockg.toml",
-    show_default=True,
-    help="The configuration file.",
-)
-def command(path: Path) -> None:
+@config_flag
+def command(config_path: Path) -> None:
     """Run a worker: join the raw topics into snapshots, and detect changes in them.
 
     It creates the topics that are missing and runs until SIGTERM or Ctrl-C. Start more workers
@@ -25,7 +20,7 @@ def command(path: Path) -> None:
     from ockg.pipeline.config import load_config
     from ockg.pipeline.observability.logs import configure_logging
 
-    config = load_config(path)
+    config = load_config(config_path)
     configure_logging(config.worker.log_format, config.worker.log_level)
 
     from ockg.pipeline.worker.service import run_worker

@@ -60,6 +60,8 @@ class TableStore:
 class WorkerApp(faust.App):
     """`partitions` is the count that ockg's own topics share."""
 
+    logger = logging.getLogger("faust.app")
+
     def __init__(
         self,
         config: Config,
@@ -112,7 +114,7 @@ class WorkerApp(faust.App):
 
     def on_rebalance_end(self) -> None:
         """The tables are recovered and the stream flows."""
-        super().on_rebalance_end()  # type: ignore[no-untyped-call]
+        super().on_rebalance_end()
         if self._owned is not None and not self.serving:
             names = ", ".join(plan.name for plan in self._owned)
             log.info("Running %s.", names or "no graph: standing by")
@@ -133,7 +135,8 @@ class WorkerApp(faust.App):
     async def _revoked(self, *_: object, **__: object) -> None:
         await self.release()
 
-    async def _assigned(self, _: object, assigned: Collection[TP], **__: object) -> None:
+    async def _assigned(self, _: object, /, *args: Collection[TP], **__: object) -> None:
+        (assigned,) = args
         mine = {place.partition for place in assigned if place.topic == self._snapshots}
         self._owned = [plan for plan in self._plans if self._partition_of[plan.name] in mine]
         gone = {name.encode() for name, place in self._partition_of.items() if place not in mine}

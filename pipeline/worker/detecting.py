@@ -76,7 +76,7 @@ class Detecting:
     async def _score(self, waiting: Sequence[records.Incoming]) -> int:
         scored = await in_thread(lambda: self._scorer.score(waiting, _TURN_SECONDS))
         async with asyncio.TaskGroup() as sending:
-            for output, outgoing in scored.records.items():
+            for output, outgoing in scored.outgoing.items():
                 sending.create_task(self._context.outputs.publish(output, outgoing))
         self._cadence.count(scored.taken)
         self._observe(scored)

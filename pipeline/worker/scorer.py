@@ -31,7 +31,7 @@ class Scored:
     """What came of a run of snapshots."""
 
     taken: int = 0
-    records: dict[str, list[records.Outgoing]] = field(default_factory=lambda: defaultdict(list))
+    outgoing: dict[str, list[records.Outgoing]] = field(default_factory=lambda: defaultdict(list))
     news: list[topics.Event] = field(default_factory=list)
     """Its events, without the scores."""
     seconds: list[float] = field(default_factory=list)
@@ -115,6 +115,6 @@ class Scorer:
             events.append(score)
         for event in events:
             if event.id.encode() not in self.published:
-                scored.records[OUTPUT_OF[type(event)]].append(records.event_record(event))
+                scored.outgoing[OUTPUT_OF[type(event)]].append(records.event_record(event))
                 if event is not score:
                     scored.news.append(event)

@@ -258,5 +258,5 @@ def test_a_topic_that_was_made_anew_is_read_from_its_start(bench):
 
 
 def test_a_snapshot_too_large_for_a_record_is_refused():
-    with pytest.raises(InputError, match="1,001 nodes with 1,000 features"):
-        Bench([None], 1001, Layout(1000))
+    with pytest.raises(InputError, match="4,000 nodes with 256 features"):
+        Bench([None], 4000, Layout(256))
