@@ -39,7 +39,8 @@ class ContainerBroker:
         self._container = container
         for name, value in container_environment(port).items():
             self._container.with_env(name, value)
-        self._container.with_bind_ports(port, (HOST, port))
+        # `with_bind_ports` would publish on every address. The mapping goes to Docker as it is.
+        self._container.ports[f"{port}/tcp"] = (HOST, port)
         if data is not None:
             self._container.with_volume_mapping(str(data.resolve()), _LOGS, "rw")
             if os.name == "posix":

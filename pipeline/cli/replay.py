@@ -68,6 +68,7 @@ def command(
     with sigterm_interrupts(), open_recording(recordings, how, graph_nodes=nodes) as recording:
         for remark in recording.notes:
             note(remark)
+        replay.check_features(recording.width, recording.features)
         snapshots = join_sorted(recording.batches(nodes), len(nodes), interval, recording.features)
         slots = recording.last // interval - recording.first // interval + 1
         try:

@@ -27,7 +27,15 @@ from ockg.pipeline.config.values import (
 )
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import listed, quoted, suggestion
-from ockg.topics.names import RAW_TEMPLATE, is_legal, raw_topics
+from ockg.topics.names import (
+    OUTPUTS,
+    RAW_TEMPLATE,
+    STATE_TABLES,
+    is_legal,
+    output_topic,
+    raw_topics,
+    state_topic,
+)
 
 
 class _Section(BaseModel):
@@ -171,7 +179,16 @@ class Config(_Section):
 
     def raw_topics(self, graph: str, nodes: Iterable[str]) -> dict[str, str]:
         """The raw topic of each node. `nodes` must be all of the graph's."""
-        return raw_topics(self.kafka.prefix, graph, nodes, self.graphs[graph].topic)
+        prefix = self.kafka.prefix
+        topics = raw_topics(prefix, graph, nodes, self.graphs[graph].topic)
+        own = [output_topic(prefix, output) for output in OUTPUTS]
+        own += [state_topic(prefix, table) for table in STATE_TABLES]
+        if both := set(own) & set(topics.values()):
+            raise InputError(
+                f"graphs.{graph}.topic makes {min(both)} a raw topic, but ockg writes to it. "
+                "Change the template or kafka.prefix."
+            )
+        return topics
 
     def choose_graph(self, name: str | None) -> str:
         """The graph that `--graph-name` means. The flag may be left out when there is one graph."""

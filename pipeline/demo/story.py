@@ -1,8 +1,10 @@
 """The demo from start to end."""
 
 import asyncio
+import shutil
 import sys
 import tempfile
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,7 +29,8 @@ Finding = Alarm | Localization | Notice
 def run_demo(report_path: Path, seed: int) -> None:
     simulation = simulate(SCENARIO, seed)
     steps, size, _ = simulation.values.shape
-    note(f"Simulating {size} nodes for {steps:,} snapshots. A few of them change near the end.")
+    note(f"Simulating {size} nodes for {steps:,} snapshots. Some of them change near the end.")
+    note("A first run also compiles the detector, which can take a minute.")
     with tempfile.TemporaryDirectory(prefix="ockg-demo-") as folder:
         write_simulation(simulation, Path(folder))
         findings, report = _watch(Path(folder))
@@ -58,7 +61,10 @@ def compare_with_truth(simulation: Simulation, findings: Sequence[Finding]) -> l
         lines.append(f"Alarm   {counted(alarm.step - step, 'snapshot')} after the change")
     if others := len(alarms) - (alarm is not None):
         lines.append(f"Also    {counted(others, 'false alarm')}")
-    return lines
+    width = min(shutil.get_terminal_size().columns, 100)
+    return [
+        part for line in lines for part in textwrap.wrap(line, width, subsequent_indent=" " * 8)
+    ]
 
 
 def _nodes(nodes: set[str]) -> str:

@@ -6,11 +6,12 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
+from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.kafka.options import client_options
 from ockg.pipeline.kafka.reach import check_broker, kafka_errors
 from ockg.topics.names import OUTPUTS, STATE_TABLES, output_topic, state_topic
@@ -70,17 +71,11 @@ async def count_records(kafka: KafkaConfig, topics: Mapping[str, TopicState]) ->
     partitions = [TopicPartition(t, p) for t in topics for p in range(topics[t].partitions)]
     if not partitions:
         return counts
-    consumer = AIOKafkaConsumer(**client_options(kafka))
-    try:
-        with kafka_errors(kafka, "reading offsets"):
-            await consumer.start()
-            consumer.assign(partitions)
-            consumer.pause(*partitions)
-            starts = await consumer.beginning_offsets(partitions)
-            for partition, end in (await consumer.end_offsets(partitions)).items():
-                counts[partition.topic] += end - starts[partition]
-    finally:
-        await consumer.stop()
+    async with reading(kafka, partitions, "reading offsets") as consumer:
+        consumer.pause(*partitions)
+        starts = await consumer.beginning_offsets(partitions)
+        for partition, end in (await consumer.end_offsets(partitions)).items():
+            counts[partition.topic] += end - starts[partition]
     return counts
 
 

@@ -8,9 +8,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.kafka.admin import MAX_EVENT_BYTES, list_topics
-from ockg.pipeline.kafka.options import client_options
-from ockg.pipeline.kafka.reach import check_broker, kafka_errors
+from ockg.pipeline.kafka.admin import list_topics
+from ockg.pipeline.kafka.consumer import reading
+from ockg.pipeline.kafka.reach import check_broker
 from ockg.topics.names import output_topic
 
 log = logging.getLogger(__name__)
@@ -35,39 +35,43 @@ async def follow(
     topics = [output_topic(kafka.prefix, output) for output in outputs]
     partitions, waited = await _partitions(kafka, topics, wait=not until_end)
     key = None if graph is None else graph.encode()
-    consumer = AIOKafkaConsumer(
-        **client_options(kafka),
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level="read_committed",
-        max_partition_fetch_bytes=MAX_EVENT_BYTES,
-    )
+    doing = f"reading {', '.join(topics)}"
+    async with reading(kafka, partitions, doing, isolation_level="read_committed") as consumer:
+        ends = await consumer.end_offsets(partitions)
+        if not (from_beginning or waited):
+            for partition, end in ends.items():
+                consumer.seek(partition, end)
+        quiet, away = 0, False
+        while not (until_end and await _reached(consumer, ends)):
+            fetched = await consumer.getmany(timeout_ms=_POLL_MS)
+            records = [
+                record
+                for partition, batch in fetched.items()
+                for record in batch
+                if record.value is not None
+                and key in (None, record.key)
+                and not (until_end and record.offset >= ends[partition])
+            ]
+            if records:
+                yield records
+            quiet = 0 if fetched else quiet + 1
+            # aiokafka retries in silence, so a lost broker looks like a quiet topic.
+            if quiet and quiet % _QUIET_POLLS == 0:
+                away = await _is_away(kafka, was_away=away, fatal=until_end)
+
+
+async def _is_away(kafka: KafkaConfig, *, was_away: bool, fatal: bool) -> bool:
     try:
-        with kafka_errors(kafka, f"reading {', '.join(topics)}"):
-            await consumer.start()
-            consumer.assign(partitions)
-            ends = await consumer.end_offsets(partitions)
-            if not (from_beginning or waited):
-                for partition, end in ends.items():
-                    consumer.seek(partition, end)
-            quiet = 0
-            while not (until_end and await _reached(consumer, ends)):
-                fetched = await consumer.getmany(timeout_ms=_POLL_MS)
-                records = [
-                    record
-                    for partition, batch in fetched.items()
-                    for record in batch
-                    if record.value is not None
-                    and key in (None, record.key)
-                    and not (until_end and record.offset >= ends[partition])
-                ]
-                if records:
-                    yield records
-                quiet = 0 if fetched else quiet + 1
-                if until_end and quiet and quiet % _QUIET_POLLS == 0:
-                    await check_broker(kafka)
-    finally:
-        await consumer.stop()
+        await check_broker(kafka)
+    except OckgError as error:
+        if fatal:
+            raise
+        if not was_away:
+            log.warning("%s Waiting for it to come back.", error)
+        return True
+    if was_away:
+        log.warning("Kafka is back.")
+    return False
 
 
 async def _partitions(

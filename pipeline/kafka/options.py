@@ -40,6 +40,8 @@ def faust_options(kafka: KafkaConfig) -> dict[str, Any]:
 
     client = client_options(kafka)
     options: dict[str, Any] = {"broker": [f"kafka://{at}" for at in kafka.brokers.split(",")]}
+    # Otherwise any BROKER_URL, PRODUCER_ACKS or the like in the environment would overrule us.
+    options["env"] = {}
     if "SASL" in kafka.security_protocol:
         options["broker_credentials"] = SASLCredentials(
             username=client["sasl_plain_username"],

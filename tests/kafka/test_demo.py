@@ -17,10 +17,11 @@ def in_process(tmp_path_factory):
 
 
 def test_without_java_it_says_so_in_one_line_and_finds_the_change(in_process):
-    assert in_process.stderr.splitlines()[1:] == [
+    assert in_process.stderr.splitlines()[2:] == [
         "No Kafka here (Java is not installed): the same join and detector run in process."
     ]
-    lines = {line.split()[0]: line for line in in_process.stdout.splitlines() if line}
+    unwrapped = in_process.stdout.replace("\n  ", "  ").splitlines()
+    lines = {line.split()[0]: line for line in unwrapped if line}
     truth, found = (set(lines[word].partition(": ")[2].split()) for word in ("Truth", "Found"))
     assert truth == set(simulate("IIa").changed)
     assert len(truth & found) > len(truth ^ found)

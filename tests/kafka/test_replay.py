@@ -62,5 +62,10 @@ def test_a_long_recording_arrives_whole_and_in_order(kafka, replay):
     assert [json.loads(r.value)["values"][names[0]] for r in records] == list(range(2500))
 
 
+def test_features_that_the_worker_would_reject_are_refused(replay):
+    message = replay(layout='features = ["flow", "depth"]', status=2).stderr
+    assert '"flow", "depth", but the recording has "flow", "level"' in message
+
+
 def test_an_impossible_speed(replay):
     assert "neither max nor a multiple" in replay("--speed", "0x", status=2).stderr

@@ -4,9 +4,8 @@ import asyncio
 import os
 import re
 import socket
-from urllib.request import urlopen
 from contextlib import closing
-from types import SimpleNamespace
+from urllib.request import urlopen
 
 import pytest
 import trustme
@@ -135,6 +134,8 @@ def deploy(folder, keys):
         '[graphs.g]\ngraph = "edges.csv"\ninterval = "1s"'
     )
     variables = {f"OCKG_KAFKA__{key.upper()}": str(value) for key, value in keys.items()}
+    # Celery's setting, which Faust would take for its own.
+    variables["BROKER_URL"] = "no-such-scheme://"
     return {"cwd": folder, "env": os.environ | variables}
 
 

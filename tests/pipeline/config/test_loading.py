@@ -172,6 +172,11 @@ def test_no_message_shows_a_password(load, content):
     assert "7654321" not in refusal(load, content)
 
 
+def test_an_output_topic_cannot_be_a_raw_one(load):
+    with pytest.raises(InputError, match=r"makes ockg\.rejects a raw topic"):
+        load(CLEAN + 'topic = "{prefix}.{node}"').raw_topics("Metro-2", ["a", "rejects"])
+
+
 def test_choosing_a_graph(load):
     assert load().choose_graph(None) == "Metro-2"
     two = load(CLEAN + '[graphs.water]\ngraph = "w.csv"\ninterval = "1h"')
