@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from decimal import Decimal
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
@@ -11,13 +12,24 @@ _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 def tidy(name: str) -> str:
     """A name without padding, with accents stored one way, and with `as_cell` undone."""
-    name = unicodedata.normalize("NFC", name.strip().strip("\0").strip())
+    name = unicodedata.normalize("NFC", name.replace("\xa0", " ").strip().strip("\0").strip())
     return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
 
 
 def as_cell(name: str) -> str:
     """A name for a CSV file, such that a spreadsheet shows it and does not run it."""
     return f"'{name}" if _FORMULA.match(name) and not _NUMBER.fullmatch(name) else name
+
+
+def whole_number(name: str) -> str | None:
+    """The digits of a name that a spreadsheet may have respelled: 12.0 and 1.2E+01 give 12."""
+    plain = unicodedata.normalize("NFKC", name)
+    if re.fullmatch(r"[0-9]+", plain):
+        return plain
+    if re.fullmatch(r"[0-9]{1,20}(\.0+|(\.[0-9]{1,20})?[eE]\+[0-9]{1,2})", plain):
+        number = Decimal(plain)
+        return str(int(number)) if number == int(number) else None
+    return None
 
 
 def keyword(name: str) -> str:

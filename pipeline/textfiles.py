@@ -39,6 +39,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850"),
 )
+_ENOUGH_TO_GUESS = 100
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -186,13 +187,21 @@ class InputFile:
         # Detectors need more text than a header holds. Western accents rarely come in runs.
         if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}", sample):
             return "cp1252"
+        if _is_cyrillic(readings.get("cp1251", "")):
+            return "cp1251"
         best = from_bytes(sample, cp_isolation=list(readings)).best() if readings else None
-        if best is None:
+        if best is None or len(sample) < _ENOUGH_TO_GUESS or not best.coherence:
             raise InputError(
-                f"{self.name} is not text in a known encoding. "
-                "Save it as UTF-8, or name its code page with --encoding."
+                f"{self.name} is not UTF-8, and its code page cannot be told from its text. Save "
+                "it as UTF-8, or pass --encoding with a name such as gbk, shift_jis or cp949."
             )
         return best.encoding
+
+
+def _is_cyrillic(text: str) -> bool:
+    """Other scripts, misread as this one, have capitals in the middle of words."""
+    words = re.findall(r"[^\x00-\x7f]+", text)
+    return bool(words) and all(re.fullmatch("[А-ЯЁІЇЄ]?[а-яёіїєґ]*|№", word) for word in words)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -46,6 +46,8 @@ def read_coordinates(
     points: dict[str, tuple[float, float]] = {}
     for row in rows:
         name = tidy(row.cells[node]) if node < len(row.cells) else ""
+        if not name and not any(map(is_number, row.cells)):
+            continue
         if not name or any(row.cells[len(header) :]):
             raise InputError(f"{table.name}, line {row.line}: the row does not fit the header.")
         point = table.number(row, x, header[x]), table.number(row, y, header[y])
@@ -57,6 +59,8 @@ def read_coordinates(
         if name in points and points[name] != point:
             raise InputError(f"{table.name}, line {row.line}: {quoted(name)} has a second place.")
         points[name] = point
+    if not points:
+        raise InputError(f"{table.name} names no nodes.")
     return Coordinates(table.name, points, on_globe)
 
 

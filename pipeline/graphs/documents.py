@@ -16,16 +16,17 @@ from ockg.pipeline.names import quoted, tidy
 from ockg.pipeline.tables.numbers import parse_number
 
 _GML = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
+_AROUND = re.compile(r"\A(?:\s+|(?://|```).*)*+|^```\s*\Z", re.MULTILINE)
 _AXES = {"x": ("x", "lon", "lng", "long", "longitude"), "y": ("y", "lat", "latitude")}
 _MALFORMED = (ParseError, nx.NetworkXException, ValueError, LookupError, TypeError, AttributeError)
 
 
 def read_document(text: str, draft: Draft) -> bool:
     """Fill the draft and return True, if the text is in one of these formats."""
-    text = text.lstrip()
+    text = _AROUND.sub("", text)
     if re.match(r"<(\?xml|graphml|!--|!DOCTYPE)", text):
         form, parse = "GraphML", _parse_graphml
-    elif text.startswith("{"):
+    elif re.match(r'\{|\[\s*[\[{"]', text):
         form, parse = "node-link JSON", _parse_node_link
     elif _GML.search(text[:2000]):
         form, parse = "GML", _parse_gml
@@ -59,6 +60,8 @@ def _parse_gml(text: str) -> nx.Graph:
 
 def _parse_node_link(text: str) -> nx.Graph:
     document = json.loads(text)
+    if not isinstance(document, dict):
+        raise ValueError('it must be an object with "nodes" and "edges"')
     nodes = [node if isinstance(node, dict) else {"id": node} for node in document["nodes"]]
     names = [str(node["id"] if "id" in node else node["name"]) for node in nodes]
     by_position = not any("id" in node for node in nodes)

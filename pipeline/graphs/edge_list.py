@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.graphs.draft import Draft
-from ockg.pipeline.names import keyword, listed, quoted, tidy
+from ockg.pipeline.names import keyword, listed, quoted, tidy, whole_number
 from ockg.pipeline.tables.dialect import Row
 from ockg.pipeline.tables.numbers import is_number
 from ockg.pipeline.tables.small import SmallTable, find_column
 
 _SUFFIX = r"(node|id|name|station|sensor|stop|bus|vertex){0,2}"
-_SOURCE = re.compile(rf"(source|src|from|origin|start|parent|quelle|von){_SUFFIX}|{_SUFFIX}[1a]")
+_SOURCE = re.compile(
+    rf"(source|src|from|origin|start|parent|upstream|sender|left|quelle|von){_SUFFIX}|{_SUFFIX}[1a]"
+)
+_NEIGHBOUR = re.compile(r"neighbou?r(id|name)?")
 _TARGET = re.compile(
-    rf"(target|tgt|dst|dest|destination|to|end|child|ziel|nach){_SUFFIX}|{_SUFFIX}[2b]"
+    rf"(target|tgt|dst|dest|destination|to|end|child|downstream|receiver|right|ziel|nach){_SUFFIX}|{_SUFFIX}[2b]"
 )
 _LETTER_HEADERS = (["u", "v"], ["i", "j"])
 _WEIGHT = ("weight", "weights", "w", "strength", "similarity")
@@ -42,20 +45,27 @@ def find_header(rows: list[Row]) -> int | None:
 def read_edge_list(table: SmallTable, draft: Draft) -> None:
     header, rows = _split_header(table.rows, draft)
     columns = _named_columns(header, rows, draft) if header else _bare_columns(rows, table)
+    rows = [row for row in rows if not header or row.cells != header.cells]
     for row in rows:
-        if header and row.cells == header.cells:
-            continue
         if header and any(row.cells[len(header.cells) :]):
             raise InputError(
                 f"{table.name}, line {row.line}: {len(row.cells)} cells, but the header has "
                 f"{len(header.cells)}. Put quotes around a cell that holds the separator."
             )
-        cells = row.cells + [""] * (max(columns.source, columns.target) + 1)
-        ends = [name for i in (columns.source, columns.target) if (name := tidy(cells[i]))]
-        if len(ends) == 2:
-            draft.add_edge(ends[0], ends[1], _weight(table, row, columns))
-        elif ends and not (row is rows[-1] and keyword(ends[0]) == "total"):
-            draft.add_node(ends[0])
+    pairs = [_ends(row, columns) for row in rows]
+    digits = {name: whole_number(name) for ends in pairs for name in ends}
+    numbered = all(digits.values())
+    for row, ends in zip(rows, pairs, strict=True):
+        names = [digits[name] or name for name in ends] if numbered else ends
+        if len(names) == 2:
+            draft.add_edge(names[0], names[1], _weight(table, row, columns))
+        elif names:
+            draft.add_node(names[0])
+
+
+def _ends(row: Row, columns: _Columns) -> list[str]:
+    cells = (row.cells[i] for i in (columns.source, columns.target) if i < len(row.cells))
+    return [name for cell in cells if (name := tidy(cell))]
 
 
 def _weight(table: SmallTable, row: Row, columns: _Columns) -> float:
@@ -82,7 +92,8 @@ def _named_ends(row: Row) -> tuple[int, int] | None:
     )
     if source is not None and target is not None:
         return source, target
-    return (0, 1) if words[:2] in _LETTER_HEADERS else None
+    neighbours = len(words) > 1 and _NEIGHBOUR.fullmatch(words[1])
+    return (0, 1) if neighbours or words[:2] in _LETTER_HEADERS else None
 
 
 def _comes_again(row: Row, below: list[Row]) -> bool:
@@ -91,7 +102,9 @@ def _comes_again(row: Row, below: list[Row]) -> bool:
     names = {row.cells[i] for i in ends}
     if {keyword(name) for name in names} == {"source", "target"}:
         return False
-    return any(names & set(other.cells[:2]) for other in below if other.cells != row.cells)
+    series = {re.sub(r"\d+$", "0", name) for name in names}
+    others = (cell for other in below if other.cells != row.cells for cell in other.cells[:2])
+    return any(re.sub(r"\d+$", "0", cell) in series for cell in others)
 
 
 def _split_header(rows: list[Row], draft: Draft) -> tuple[Row | None, list[Row]]:
@@ -114,7 +127,7 @@ def _split_header(rows: list[Row], draft: Draft) -> tuple[Row | None, list[Row]]
 
 
 def _named_columns(header: Row, rows: list[Row], draft: Draft) -> _Columns:
-    source, target = _named_ends(header) or (0, 1)
+    source, target = _named_ends(header) or _leading_ends(header, rows, draft.name)
     names = header.cells
     weight = find_column(names, _WEIGHT)
     if weight is not None:
@@ -133,6 +146,22 @@ def _named_columns(header: Row, rows: list[Row], draft: Draft) -> _Columns:
             'went unused. To give weights (larger for nodes more alike), name a column "weight".'
         )
     return _Columns(source, target)
+
+
+def _leading_ends(header: Row, rows: list[Row], name: str) -> tuple[int, int]:
+    """The first two named columns, unless this looks like something other than an edge list."""
+    named = [i for i, cell in enumerate(header.cells) if cell]
+    if len(named) == 1:
+        return named[0], len(header.cells)
+    weight = find_column(header.cells, _WEIGHT)
+    numbered = _is_numeric(rows, named[1])
+    is_plain = len(named) == len(header.cells) <= 3 and numbered == _is_numeric(rows, named[0])
+    if weight in named[:2] or (numbered and not is_plain and weight is None):
+        raise InputError(
+            f'{name}, line {header.line}: an edge list needs columns named "source" and "target", '
+            f"and a matrix the same names above and beside. This has {listed(header.cells)}."
+        )
+    return named[0], named[1]
 
 
 def _is_other_than_weight(name: str) -> bool:

@@ -17,11 +17,15 @@ class UnnamedMatrixError(InputError):
 def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) -> bool:
     """Fill the draft and return True, if the table is a matrix."""
     rows = table.rows
-    while len(rows) > 2 and rows[0].filled == 1 and rows[-1].filled > 2:
+    while len(rows) > 2 and rows[0].filled == 1 and rows[-1].filled > 2 and _words(rows[0].cells):
         rows = rows[1:]
     width = max(_width(row) for row in rows)
     above = [tidy(cell) for cell in rows[0].cells[:width]]
     beside = [tidy(row.cells[0]) for row in rows]
+
+    spelling = {name.casefold(): name for name in beside}
+    if len(spelling) == len(beside):
+        above = [spelling.get(name.casefold(), name) for name in above]
 
     if len(rows) == width > 1 and _same_names(above[1:], beside[1:]) and _labels(rows, above):
         _fill(table, draft, rows[1:], beside[1:], above[1:], skip=1)
@@ -57,6 +61,8 @@ def _same_names(above: list[str], beside: list[str]) -> bool:
 
 def _labels(rows: list[Row], above: list[str]) -> bool:
     """A symmetric matrix's first row and column agree too, so its corner has to tell."""
+    if not above[0]:
+        return True
     return not is_number(above[0]) and all(_numeric(row.cells[1:]) for row in rows[1:3])
 
 

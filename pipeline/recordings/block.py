@@ -1,7 +1,8 @@
 """A stretch of a file's rows, as columns. Every format is read into these."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ class Block:
     """A row's file and line. May be slow: it is for error messages."""
     snapshots: bool = False
     """The columns are time, node and features, in that order, and blank readings count."""
+    _distinct: dict[int, tuple[Column, NDArray[np.intp]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -35,9 +37,16 @@ class Block:
         columns = [column.take(rows) for column in self.columns]
         return Block(self.names, columns, lambda row: self.place_of(int(rows[row])), self.snapshots)
 
+    def distinct(self, column: int) -> tuple[Column, NDArray[np.intp]]:
+        if column not in self._distinct:
+            self._distinct[column] = distinct(self.columns[column])
+        return self._distinct[column]
+
     def sample(self, column: int, size: int = 200) -> list[str]:
         """The first different cells of a column that are not empty, as text."""
-        cells = as_text(pc.unique(self.columns[column]).slice(0, size)).to_pylist()
+        cells = as_text(
+            pc.unique(self.columns[column].slice(0, max(size, 20_000))).slice(0, size)
+        ).to_pylist()
         return [cell for cell in cells if cell]
 
 
@@ -49,6 +58,19 @@ class Table(Protocol):
 
     def blocks(self) -> Iterator[Block]:
         """From the file's start, each time it is called."""
+
+
+def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Arrow parses without the GIL, so the next block can be parsed while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
+
+
+def count_lines(chunk: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
 
 
 def as_text(column: Column) -> Column:

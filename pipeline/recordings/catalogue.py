@@ -72,7 +72,8 @@ class Catalogue:
 
     def admit(self, readings: Readings, features: NDArray[np.int64], verbatim: bool) -> Readings:
         """Drop ignored and blank readings. `verbatim` keeps blanks, as a worker's snapshots do."""
-        given = ~np.isnan(readings.values)
+        # By columns, because numpy is slow to reduce many short rows.
+        given = ~np.isnan(readings.values, order="F")
         given[:, features == IGNORED] = False
         given[readings.node == IGNORED] = False
         kept = readings.node != IGNORED if verbatim else given.any(axis=1)

@@ -26,6 +26,7 @@ _YEAR_MONTH = re.compile(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])", re.IGNORECASE)
 _MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 _CJK = re.compile(r"(\d{4})\s*[年년]\s*(\d\d?)\s*[月월]\s*(\d\d?)\s*[日일]\s*")
+_EPOCH = re.compile(r"1[0-9]{9}([0-9]{3}){0,3}([.,][0-9]+)?")
 _EPOCH_DAY = date(1970, 1, 1)
 
 
@@ -51,6 +52,11 @@ def parse_moment(cell: str, order: str) -> datetime | None:
 
 def is_date(cell: str) -> bool:
     return any(parse_moment(cell, order) for order in DATE_ORDERS)
+
+
+def is_epoch(cell: str) -> bool:
+    """Whether the cell counts seconds, or their thousandths, from 1970 to a time in 2001-2033."""
+    return bool(_EPOCH.fullmatch(cell))
 
 
 def is_clock_alone(cell: str) -> bool:

@@ -8,13 +8,14 @@ from pyarrow import csv
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import counted
-from ockg.pipeline.recordings.block import CHUNK_BYTES, Block, Column
+from ockg.pipeline.recordings.block import CHUNK_BYTES, Block, Column, count_lines
 from ockg.pipeline.recordings.header import find_header
 from ockg.pipeline.recordings.nodes import GraphNames
 from ockg.pipeline.tables.dialect import SPACES, Row, find_separator, split_rows
 from ockg.pipeline.textfiles import InputFile
 
 _ROWS_LOOKED_AT = 100
+_LONGEST_WAIT = 4 << 20
 # Arrow's cost per column and chunk would swamp a very wide file read in small chunks.
 _BYTES_PER_COLUMN = 2048
 
@@ -36,13 +37,13 @@ class DelimitedTable:
             if line < self._header.data_line:
                 *skipped, chunk = chunk.split(b"\n", self._header.data_line - line)
                 line += len(skipped)
-            # A chunk must not end inside quotes. A lone quote, as in 5" pipe, holds back just one.
-            if not held and b'"' in chunk and chunk.count(b'"') % 2:
+            # A chunk must not end inside quotes, nor grow forever after a lone one, as in 5" pipe.
+            waited, chunk, held = len(held), held + chunk, b""
+            if b'"' in chunk and waited < _LONGEST_WAIT and chunk.count(b'"') % 2:
                 held = chunk
                 continue
-            chunk, held = held + chunk, b""
             yield from self._block(chunk, line)
-            line += chunk.count(b"\n")
+            line += count_lines(chunk)
         yield from self._block(held, line)
 
     def _block(self, chunk: bytes, line: int) -> Iterator[Block]:

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, dropwhile
+from operator import not_
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import keyword, listed, tidy
-from ockg.pipeline.recordings.dates import is_date
+from ockg.pipeline.recordings.dates import is_date, is_epoch
 from ockg.pipeline.recordings.nodes import GraphNames
 from ockg.pipeline.recordings.words import NODE_WORDS, TIME_WORDS
 from ockg.pipeline.tables.dialect import Row
@@ -67,7 +68,9 @@ def _kinds(row: Row) -> list[str]:
 
 def _usual_width(rows: list[Row]) -> int:
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    return max(i + 1 for row in rows for i, cell in enumerate(row.cells[:width]) if cell)
+    while width > 1 and not any(any(row.cells[width - 1 : width]) for row in rows):
+        width -= 1
+    return width
 
 
 def _first_data_row(rows: list[Row]) -> int | None:
@@ -82,10 +85,11 @@ def _first_data_row(rows: list[Row]) -> int | None:
     anchor = next((usual.index(kind) for kind in (_DATE, _NUMBER) if kind in usual), None)
     if anchor is None:
         return None
+    used = _usual_width(later)
     for i, row in enumerate(rows):
         kinds = _kinds(row)
         numbers = [kind for kind, wanted in zip(kinds, usual, strict=False) if wanted == _NUMBER]
-        if len(row.cells) < _usual_width(later):
+        if len(row.cells) < used:
             continue
         if kinds[anchor] == usual[anchor] or (
             kinds[anchor] == _EMPTY and _NUMBER in numbers and _TEXT not in numbers
@@ -124,10 +128,8 @@ def _from_words(full: list[Row], above: list[Row], data: Row, graph: GraphNames)
 
 def _two_rows(rows: list[Row], at: int) -> tuple[list[str], int] | None:
     """Nodes in one row and features in the next, where neither row tells the columns apart."""
-    own = [cell for cell in rows[at].cells[1:] if cell]
-    if len(set(own)) == len(own) and len(own) * 2 > len(rows[at].cells[1:]) - rows[at].cells[
-        -1:
-    ].count(""):
+    own = list(dropwhile(not_, reversed(rows[at].cells[1:])))
+    if all(own) and len(set(own)) == len(own):
         return None
     for top in (at, at - 1):
         if 0 <= top < len(rows) - 1 and len(rows[top].cells) == len(rows[top + 1].cells):
@@ -182,7 +184,7 @@ def _numbered(name: str, data: Row) -> Header:
     words = {}
     if _DATE in kinds:
         words[kinds.index(_DATE)] = "time"
-    elif re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", data.cells[0]):
+    elif is_epoch(data.cells[0]):
         words[0] = "time"
     if _TEXT in kinds:
         words[kinds.index(_TEXT)] = "node"

@@ -13,17 +13,24 @@ from numpy.typing import NDArray
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.join.values import Readings
-from ockg.pipeline.names import keyword, quoted, tidy
+from ockg.pipeline.names import quoted, tidy
 from ockg.pipeline.recordings import dates
-from ockg.pipeline.recordings.block import Block, Column, Table, as_numpy, as_text, distinct
+from ockg.pipeline.recordings.block import (
+    Block,
+    Column,
+    Table,
+    as_text,
+    distinct,
+    read_ahead,
+)
 from ockg.pipeline.recordings.catalogue import Catalogue
 from ockg.pipeline.recordings.grid import SECOND
 from ockg.pipeline.recordings.layout import Layout, LayoutFinder
 from ockg.pipeline.recordings.options import ReadingOptions
 from ockg.pipeline.recordings.spool import Spool
+from ockg.pipeline.recordings.strays import data_rows
 from ockg.pipeline.recordings.times import TimeReader
 from ockg.pipeline.recordings.values import ValueReader
-from ockg.pipeline.recordings.words import TOTAL_WORDS
 from ockg.pipeline.textfiles import InputFile
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet"}
@@ -58,13 +65,13 @@ class Intake:
         values = ValueReader(source.table, self._options)
         times: TimeReader | None = None
         done = 0
-        for block in source.table.blocks():
+        for block in read_ahead(source.table.blocks()):
             layout = self._layout(source, block)
             if layout.time and not times:
                 order = partial(self._date_order, source)
                 times = TimeReader(block.names[layout.time[0]], self._options, order)
             self._check_times_throughout(block, layout)
-            if layout.values and len(block := self._data_rows(block, layout)):
+            if layout.values and len(block := data_rows(block, layout, self.skipped_rows)):
                 self._add(block, layout, values, times)
             advance(max(0, source.file.position - done))
             done = max(done, source.file.position)
@@ -87,39 +94,6 @@ class Intake:
                 f"{block.place_of(0)}: some of the recording has times and some has none. "
                 "Name the column with --time-column, or pass --no-time."
             )
-
-    def _data_rows(self, block: Block, layout: Layout) -> Block:
-        """Without empty rows, totals and repeats of the header."""
-        key = [*layout.time, layout.node_column, layout.values[0]]
-        first = next(column for column in key if column is not None)
-        cells, rows = distinct(block.columns[first])
-        text = as_text(cells)
-        suspect = as_numpy(pc.invert(pc.match_substring_regex(text, r"\d")))
-        suspect = suspect | as_numpy(pc.equal(text, block.names[first]))
-        if not suspect.any():
-            return block
-        spelled = np.array(text.to_pylist(), object)
-        kept = np.ones(len(block), bool)
-        # A node of its own file has only the row's position to keep it in step with the others.
-        blanks_count = not layout.time and len(set(layout.nodes or ())) == 1
-        if not blanks_count and (empty := np.flatnonzero((spelled == "")[rows])).size:
-            lengths = [pc.binary_length(as_text(c)) for c in block.take(empty).columns]
-            blank = sum(map(as_numpy, lengths)) == 0
-            kept[empty[blank]] = False
-            self.skipped_rows["empty row"] += int(np.sum(blank))
-        if (again := (spelled == block.names[first])[rows]).any() and block.names[first]:
-            for column in layout.values[:5]:
-                again &= as_numpy(pc.equal(as_text(block.columns[column]), block.names[column]))
-            kept &= ~again
-            self.skipped_rows["repeated header"] += int(again.sum())
-        if layout.time or first == layout.values[0]:
-            timeless = np.flatnonzero(suspect[rows] & kept)
-            for column in {0, first}:
-                labels = as_text(block.columns[column].take(timeless)).to_pylist()
-                totals = timeless[np.array([keyword(x) in TOTAL_WORDS for x in labels], bool)]
-                self.skipped_rows["totals row"] += int(kept[totals].sum())
-                kept[totals] = False
-        return block if kept.all() else block.take(np.flatnonzero(kept))
 
     def _add(
         self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
@@ -145,7 +119,7 @@ class Intake:
 
         if times:
             place = partial(block.place, column=layout.time[0])
-            ts = times.read(_time_cells(block, layout), series, place)
+            ts = times.read(*_time_cells(block, layout), series, place)
         else:
             ts = self._count_rows(series if layout.nodes is None else series + owners.max())
 
@@ -171,7 +145,7 @@ class Intake:
         number: Callable[[Sequence[str], Callable[[int], str]], NDArray[np.int64]],
     ) -> NDArray[np.int64]:
         assert column is not None
-        cells, rows = distinct(block.columns[column])
+        cells, rows = block.distinct(column)
 
         def place(cell: int) -> str:
             return block.place(int(np.argmax(rows == cell)), column)
@@ -213,11 +187,11 @@ class Intake:
         return evidence.orders(complete=True)
 
 
-def _time_cells(block: Block, layout: Layout) -> Column:
+def _time_cells(block: Block, layout: Layout) -> tuple[Column, NDArray[np.intp]]:
     if len(layout.time) == 1:
-        return block.columns[layout.time[0]]
+        return block.distinct(layout.time[0])
     parts = [as_text(block.columns[column]) for column in layout.time]
-    return pc.binary_join_element_wise(*parts, pa.scalar(" "))
+    return distinct(pc.binary_join_element_wise(*parts, pa.scalar(" ")))
 
 
 def _stem(name: str) -> str:

@@ -12,7 +12,7 @@ from pyarrow import json as arrow_json
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import keyword
-from ockg.pipeline.recordings.block import CHUNK_BYTES, Block, Column
+from ockg.pipeline.recordings.block import CHUNK_BYTES, Block, Column, count_lines
 from ockg.pipeline.recordings.nested import flatten, wrong_width
 from ockg.pipeline.recordings.snapshots import Record, SnapshotEvents
 from ockg.pipeline.recordings.words import VALUE_WORDS
@@ -50,7 +50,7 @@ class JsonTable:
                     yield from snapshots.blocks(records)
                 else:
                     yield from self._irregular(records)
-            line += chunk.count(b"\n") - rest.count(b"\n")
+            line += count_lines(chunk) - rest.count(b"\n")
         self._records(rest, line, last=True)
         snapshots.finish()
 
@@ -63,12 +63,12 @@ class JsonTable:
             schema = pa.schema(list(_arrow_type(first, 0)))
             table = arrow_json.read_json(
                 pa.BufferReader(chunk),
-                arrow_json.ReadOptions(use_threads=False, block_size=len(chunk) + 1),
+                arrow_json.ReadOptions(block_size=max(CHUNK_BYTES // 4, 4 * chunk.index(b"\n"))),
                 arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
             )
         except (ValueError, pa.ArrowException):
             return None
-        if len(table) != chunk.count(b"\n"):
+        if len(table) != count_lines(chunk):
             return None
         place_of = partial(self._place, range(line, line + len(table)))
         self._check_width(first, place_of(0))

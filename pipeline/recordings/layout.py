@@ -10,7 +10,7 @@ from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import keyword, listed, quoted, suggestion, tidy
 from ockg.pipeline.recordings import words
 from ockg.pipeline.recordings.block import Block
-from ockg.pipeline.recordings.dates import is_clock_alone, is_date
+from ockg.pipeline.recordings.dates import is_clock_alone, is_date, is_epoch
 from ockg.pipeline.recordings.nested import VALUES
 from ockg.pipeline.recordings.nodes import GraphNames
 from ockg.pipeline.recordings.options import ReadingOptions
@@ -18,7 +18,6 @@ from ockg.pipeline.tables.numbers import MISSING, is_number
 
 UNNAMED = "0"
 """Features without names go by their position."""
-_EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}([.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ class LayoutFinder:
     def _counts_epochs(self, column: int) -> bool:
         cells = self._block.sample(column)
         could_be_node = not self._graph and column > 0
-        if could_be_node or not cells or not all(map(_EPOCH.fullmatch, cells)):
+        if could_be_node or not cells or not all(map(is_epoch, cells)):
             return False
         named_so = re.search("time|date|epoch|_at$", self._names[column].lower())
         return bool(named_so) or (column == 0 and cells in (sorted(cells), sorted(cells)[::-1]))
@@ -191,7 +190,7 @@ class LayoutFinder:
                 continue
             elif not name and i not in (0, len(self._names) - 1):
                 raise InputError(f"{self._name}: column {i + 1} has values but no name. Name it.")
-            elif (word or not name) and word in words.ROW_NUMBER_WORDS + _OTHER_TIMES:
+            elif (word or not name) and word in words.NOT_READINGS:
                 self._skipped.append(name or f"column {i + 1}")
             elif self._is_text(i) and word not in words.VALUE_WORDS:
                 self._skipped.append(name)
@@ -238,9 +237,6 @@ class LayoutFinder:
             raise InputError(
                 f"{self._name}: several columns are named {quoted(twins[0])}. Rename or delete one."
             )
-
-
-_OTHER_TIMES = tuple(word for word in words.TIME_WORDS if len(word) > 1)
 
 
 def _feature_name(column: str) -> str:

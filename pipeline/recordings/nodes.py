@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.names import counted, listed, quoted, suggestion, tidy
+from ockg.pipeline.names import counted, listed, quoted, suggestion, tidy, whole_number
 
 _FEATURE_SEPARATORS = (".", ":", "/", "|", "::", "__", " - ", "_", "-", " ")
 _BRACKETS = re.compile(r"(.+?)\s*[\[(](.+)[\])]")
@@ -47,6 +47,7 @@ class GraphNames:
         cuts = [
             (column[: found.start()], column[found.end() :])
             for separator in _FEATURE_SEPARATORS
+            if separator in column
             for found in re.finditer(re.escape(separator), column)
         ]
         if bracketed := _BRACKETS.fullmatch(column):
@@ -88,7 +89,7 @@ class GraphNames:
 
 
 def _loose(name: str) -> str:
-    return re.sub(r"^(\d+)\.0+$", r"\1", name.casefold())
+    return whole_number(name) or name.casefold()
 
 
 def _without_feature(column: str, features: Collection[str]) -> tuple[str, str]:

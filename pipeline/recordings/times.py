@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import keyword, quoted
 from ockg.pipeline.recordings import dates
-from ockg.pipeline.recordings.block import Column, as_numpy, as_text, distinct, try_cast
+from ockg.pipeline.recordings.block import Column, as_numpy, as_text, try_cast
 from ockg.pipeline.recordings.options import DATE_ORDERS, TIME_UNITS, ReadingOptions
 from ockg.pipeline.recordings.zones import LocalClock
 from ockg.pipeline.tables.numbers import decimal_mark_shown, parse_number
-from ockg.topics.times import to_micros
+from ockg.topics.readings import parse_time
+from ockg.topics.times import to_datetime, to_micros
 
 Times = NDArray[np.int64]
 Place = Callable[[int], str]
@@ -47,9 +48,10 @@ class TimeReader:
         self._has_offsets: bool | None = None
         self._last_clock: int | None = None
 
-    def read(self, column: Column, series: NDArray[np.int64], place: Place) -> Times:
-        """Each row's time. `series` tells apart rows that may share a time."""
-        cells, rows = distinct(column)
+    def read(
+        self, cells: Column, rows: NDArray[np.intp], series: NDArray[np.int64], place: Place
+    ) -> Times:
+        """The time of each row, `cells[rows]`. `series` tells apart rows that may share one."""
 
         def first_place(cell: int) -> str:
             return place(int(np.argmax(rows == cell)))
@@ -87,7 +89,8 @@ class TimeReader:
                     return _micros(moments), kind.tz is None
             if _spelled_number(text[0].as_py()) is not None:
                 spelled = [_spelled_number(cell) for cell in text.to_pylist()]
-                return self._from_numbers(np.array(spelled, float), text, place)
+                if None not in spelled:
+                    return self._from_numbers(np.array(spelled), text, place)
         return self._from_words(text, place)
 
     def _from_numbers(
@@ -142,8 +145,14 @@ class TimeReader:
         moments = []
         for i, cell in enumerate(cells):
             moment = parse(cell) if parse else dates.parse_moment(cell, form)
+            if moment is None and not parse and dates.is_epoch(cell):
+                moment = to_datetime(
+                    parse_time(int(cell) if cell.isdigit() else _spelled_number(cell))
+                )
             if moment is None:
-                raise self._not_a_time(text, i, place)
+                # Among small numbers, the fault is with the first cell that is no number.
+                wrong = (j for j in range(i, len(cells)) if _spelled_number(cells[j]) is None)
+                raise self._not_a_time(text, i if moments else next(wrong, i), place)
             moments.append(moment)
         if self._last_clock is None and dates.is_clock_alone(cells[0]):
             self._last_clock = to_micros(moments[0])

@@ -27,6 +27,8 @@ class ValueReader:
         self._missing = pa.array(sorted(spellings | {"NaN", *options.missing}))
         marks = (parse_number(text, decimal_mark_shown(text) or ".") for text in options.missing)
         self._sentinels = [mark for mark in marks if mark is not None]
+        if any(text.lower().lstrip("+-") in ("inf", "infinity") for text in options.missing):
+            self._sentinels += [np.inf, -np.inf]
 
     def read(self, block: Block, columns: list[int]) -> NDArray[np.float64]:
         """(rows, columns), NaN where missing."""
@@ -83,16 +85,20 @@ class ValueReader:
         doubtful = pc.match_substring_regex(cells, _DOUBTFUL)
         if not _any(doubtful):
             return "."
-        has_whole_numbers = False
+        has_whole_numbers = has_final_zeros = False
         for block in self._table.blocks():
             if block.names == first.names:
                 later = pc.utf8_trim_whitespace(_cells(block, columns))
                 if shown := _mark_shown(later):
                     return shown
                 has_whole_numbers |= _any(pc.match_substring_regex(later, r"^-?\d+$"))
-        # Every cell is like 1,234. Three decimals throughout is a format, not a coincidence.
+                has_final_zeros |= _any(pc.match_substring_regex(later, r"[.,]\d\d0$"))
+        # Every mark has three digits after it. Throughout, that is a format. But a program that
+        # writes 17 for 17.000 would not write 1.230 for 1.23: that one is in the thousands.
         if not has_whole_numbers and (separator == ";" or not has_commas):
             return "," if has_commas else "."
+        if has_whole_numbers and has_final_zeros and separator == ("," if has_commas else ";"):
+            return "." if has_commas else ","
         at = pc.index(doubtful, True).as_py()
         raise InputError(
             f"{first.place(at % len(first), columns[at // len(first)])}: "

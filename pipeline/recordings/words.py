@@ -16,5 +16,8 @@ NODE_WORDS = (
 )
 FEATURE_WORDS = ("feature", "metric", "variable", "field", "measurement", "signal", "parameter")
 VALUE_WORDS = ("values", "value")
-ROW_NUMBER_WORDS = ("", "index", "unnamed0", "indexlevel0", "id", "row", "rowid")
+NOT_READINGS = (
+    *("", "index", "unnamed0", "indexlevel0", "id", "row", "rowid"),
+    *(word for word in TIME_WORDS if word not in ("t", "seconds")),
+)
 TOTAL_WORDS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean")

@@ -15,7 +15,9 @@ class SmallTable:
         self._separator = find_separator(text)
         self._decimal = decimal
         rows = split_rows(text, self._separator, name)
-        self.rows = [row for row in rows if row.filled and not row.is_remark]
+        self.rows = [row for row in rows if _has_content(row)]
+        if len(self.rows) > 2 and _is_total(self.rows[-1], self.rows[:-1]):
+            self.rows.pop()
         if not self.rows:
             raise InputError(f"{name} is empty.")
 
@@ -63,6 +65,18 @@ class SmallTable:
             f"{place}: {quoted(doubtful)} may have a decimal mark or a thousands mark. "
             "Pass --decimal point or --decimal comma."
         )
+
+
+def _has_content(row: Row) -> bool:
+    return not row.is_remark and any(cell.strip("-") for cell in row.cells)
+
+
+def _is_total(row: Row, above: list[Row]) -> bool:
+    """A spreadsheet's row of sums, as against a node that happens to be called "total"."""
+    label, *rest = row.cells
+    if keyword(label) != "total" or not all(is_number(cell) for cell in rest if cell):
+        return False
+    return not any(label in other.cells for other in above)
 
 
 def find_column(header: Sequence[str], words: Collection[str]) -> int | None:
