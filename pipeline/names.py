@@ -6,14 +6,14 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
 def tidy(name: str) -> str:
     """A name without padding, with accents stored one way, and with `as_cell` undone."""
     name = unicodedata.normalize("NFC", name.replace("\xa0", " ").strip().strip("\0").strip())
-    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
+    return name.lstrip("'") if _FORMULA.match(name.lstrip("'")) else name
 
 
 def as_cell(name: str) -> str:

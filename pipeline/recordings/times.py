@@ -142,7 +142,7 @@ class TimeReader:
                 self._format = self._date_order(place(doubtful), cells[doubtful])
         form = self._format or dates.DAY_FIRST
         parse = partial(_by_pattern, pattern=form) if "%" in form else None
-        moments = []
+        moments: list[datetime] = []
         for i, cell in enumerate(cells):
             moment = parse(cell) if parse else dates.parse_moment(cell, form)
             if moment is None and not parse and dates.is_epoch(cell):

@@ -46,7 +46,8 @@ def find_separator(text: str) -> str:
     votes = {mark: agreement([line.count(mark) for line in sample]) for mark in _SEPARATORS}
     best = max(votes, key=votes.__getitem__)
     spaced = agreement([len(line.split()) - 1 for line in sample])
-    if votes[best] * 2 < spaced and spaced * 2 > len(sample) and not _is_one_column(sample):
+    with_spaces = sum(" " in line for line in sample)
+    if votes[best] * 2 < spaced and with_spaces * 2 > len(sample) and not _is_one_column(sample):
         return SPACES
     return best if votes[best] else ","
 
