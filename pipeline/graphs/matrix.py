@@ -20,7 +20,7 @@ def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) ->
     while len(rows) > 2 and rows[0].filled == 1 and rows[-1].filled > 2 and _words(rows[0].cells):
         rows = rows[1:]
     width = max(_width(row) for row in rows)
-    above = [tidy(cell) for cell in rows[0].cells[:width]]
+    above = [tidy(cell) for cell in (rows[0].cells + [""] * width)[:width]]
     beside = [tidy(row.cells[0]) for row in rows]
 
     spelling = {name.casefold(): name for name in beside}

@@ -1,6 +1,7 @@
 """A file's time column, as microseconds since the epoch."""
 
 import math
+import re
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -192,5 +193,5 @@ def _spelled_number(cell: str) -> float | None:
 def _by_pattern(cell: str, pattern: str) -> datetime | None:
     try:
         return datetime.strptime(cell, pattern)
-    except ValueError:
+    except (ValueError, re.error):
         return None
