@@ -49,7 +49,7 @@ def command(
     import asyncio
 
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.console import note, progress
+    from ockg.pipeline.console import note, progress, summarize_reading
     from ockg.pipeline.graphs import read_graph
     from ockg.pipeline.join import join_sorted
     from ockg.pipeline.names import counted
@@ -61,10 +61,11 @@ def command(
     configure_command_logging()
     config = load_config(config_path)
     name = config.choose_graph(graph_name)
-    interval = config.graphs[name].interval
-    nodes = list(read_graph(config.graphs[name].graph))
+    graph = config.graphs[name]
+    interval, nodes = graph.interval, list(read_graph(graph.graph))
     replay = Replay(config, name, nodes)
-    how = reading_options(options, interval=interval)
+    features = graph.features if isinstance(graph.features, tuple) else ()
+    how = reading_options(options, interval=interval, graph_name=name, features=features)
     with sigterm_interrupts(), open_recording(recordings, how, graph_nodes=nodes) as recording:
         for remark in recording.notes:
             note(remark)
@@ -78,7 +79,8 @@ def command(
             if replay.last_ts is not None:
                 note(f"Kafka has confirmed the readings up to {format_time(replay.last_ts)}.")
             raise
+    summarize_reading(recording)
     note(
-        f"Sent {counted(replay.sent, 'snapshot')} of {counted(len(nodes), 'node')} "
-        f"to {counted(len(set(replay.topics.values())), 'topic')} for the graph {name}."
+        f"Sent     {counted(replay.sent, 'snapshot')} of {counted(len(nodes), 'node')} "
+        f"to {counted(len(set(replay.topics.values())), 'topic')} for the graph {name}"
     )

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import stat
 import sys
 from contextlib import aclosing, suppress
@@ -13,13 +12,10 @@ import orjson
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.console import EventPrinter, note
 from ockg.pipeline.console.events import readable_time
-from ockg.pipeline.console.status import write_lines
+from ockg.pipeline.console.status import write_json, write_lines
 from ockg.pipeline.kafka.follow import follow
 from ockg.pipeline.names import counted
 from ockg.topics import DecodeError, Notice, Reject, Score, Snapshot, decode
-
-# JSON lets these through unescaped, and some terminals obey them.
-_CONTROLS = re.compile(rb"\x7f|\xc2[\x80-\x9f]")
 
 
 async def tail(
@@ -46,7 +42,6 @@ async def tail(
                     except DecodeError as error:
                         place = f"{record.topic}, partition {record.partition}"
                         note(f"Skipped offset {record.offset} of {place}: {error}")
-                sys.stdout.flush()
     except (BrokenPipeError, TimeoutError):
         # What a closed pipe left in the buffer would fail once more when Python exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -69,10 +64,10 @@ def _expire_when_unread(patience: asyncio.Timeout) -> None:
 def _print_json(value: bytes) -> None:
     """As it was sent, with any fields that a later version added."""
     try:
-        line = orjson.dumps(orjson.loads(value), option=orjson.OPT_APPEND_NEWLINE)
+        line = orjson.dumps(orjson.loads(value))
     except (orjson.JSONDecodeError, orjson.JSONEncodeError) as error:
         raise DecodeError(f"not JSON: {error}") from None
-    sys.stdout.buffer.write(_CONTROLS.sub(lambda found: b"\\u%04x" % found[0][-1], line))
+    write_json(line)
 
 
 def _print_readable(printer: EventPrinter, value: bytes) -> None:

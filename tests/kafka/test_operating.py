@@ -17,7 +17,6 @@ from tests.kafka.plain import consume, produce
 from tests.terminal import PATIENCE, eventually, ockg, running
 
 STEPS = 260
-SETTINGS = {"window": 10, "warmup": 150}
 
 
 def write_files(folder, kafka):
@@ -35,8 +34,7 @@ def write_files(folder, kafka):
     (folder / "ockg.toml").write_text(
         f'[kafka]\nbrokers = "{kafka.brokers}"\nprefix = "{kafka.prefix}"\npartitions = 1\n'
         '[worker]\nhttp_port = 0\nlog_format = "json"\n'
-        '[graphs.g]\ngraph = "edges.csv"\ninterval = "1s"\n'
-        + "".join(f"{key} = {value}\n" for key, value in SETTINGS.items())
+        '[graphs.g]\ngraph = "edges.csv"\ninterval = "1s"\nwindow = 10\nwarmup = 150\n'
     )
 
 
@@ -100,8 +98,7 @@ def test_tailed_snapshots_are_a_recording_for_detect_and_replay(run, kafka):
     snapshots = ockg("tail", "snapshots", "--until-end", "--json", cwd=run.folder).stdout
     (run.folder / "incident.jsonl").write_text(snapshots, "utf-8")
 
-    flags = [f"--{key}={value}" for key, value in SETTINGS.items()]
-    again = ockg("detect", "incident.jsonl", "--graph=edges.csv", "--json", *flags, cwd=run.folder)
+    again = ockg("detect", "incident.jsonl", "--config=ockg.toml", "--json", cwd=run.folder)
     events = [json.loads(line) for line in again.stdout.splitlines()]
     for kind in ("alarm", "localization"):
         found = [event for event in events if event["schema"] == f"ockg.{kind}/1"]

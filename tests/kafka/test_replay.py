@@ -31,7 +31,7 @@ def replay(kafka, tmp_path):
 
 def test_each_node_sends_once_a_slot_and_a_second_replay_is_warned_of(kafka, replay):
     started = time.time()
-    assert replay().stderr.endswith("Sent 2 snapshots of 2 nodes to 2 topics for the graph g.\n")
+    assert replay().stderr.endswith(" 2 snapshots of 2 nodes to 2 topics for the graph g\n")
     records = consume(kafka, f"{kafka.prefix}.g.raw.a")
     assert [json.loads(record.value) for record in records] == [
         {"ts": "2024-01-01T00:00:00Z", "values": {"flow": 1, "level": 2}},
