@@ -31,6 +31,8 @@ def server_properties(bind: str, port: int, controller_port: int, logs: str) -> 
         "transaction.state.log.min.isr": "1",
         "group.initial.rebalance.delay.ms": "0",
         "group.min.session.timeout.ms": "1000",
+        # A trial's records may carry timestamps that are years old.
+        "log.retention.ms": "-1",
         "log.cleaner.backoff.ms": "1000",
         "log.cleaner.dedupe.buffer.size": str(16 << 20),
         "log.index.size.max.bytes": str(1 << 20),

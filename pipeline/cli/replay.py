@@ -9,7 +9,7 @@ import click
 from ockg.pipeline.cli.config_flag import config_flag
 from ockg.pipeline.cli.recording_flags import reading_options, recording_flags
 from ockg.pipeline.cli.stopping import sigterm_interrupts
-from ockg.pipeline.errors import OckgError
+from ockg.pipeline.errors import InputError, OckgError
 
 
 def _speed(context: click.Context, flag: click.Parameter, text: str) -> float | None:
@@ -69,7 +69,11 @@ def command(
     with sigterm_interrupts(), open_recording(recordings, how, graph_nodes=nodes) as recording:
         for remark in recording.notes:
             note(remark)
-        replay.check_features(recording.width, recording.features)
+        if isinstance(graph.features, int) and recording.width != graph.features:
+            raise InputError(
+                f"The recording has {counted(recording.width, 'feature')}, but the configuration "
+                f"says {graph.features}. Correct `features` there, or drop columns with --ignore."
+            )
         snapshots = join_sorted(recording.batches(nodes), len(nodes), interval, recording.features)
         slots = recording.last // interval - recording.first // interval + 1
         try:

@@ -13,11 +13,9 @@ from aiokafka import TopicPartition
 
 from ockg.pipeline.config import Config
 from ockg.pipeline.config.durations import SECOND
-from ockg.pipeline.errors import InputError
 from ockg.pipeline.join import Snapshot
 from ockg.pipeline.kafka.admin import count_records, create_topics, list_topics
 from ockg.pipeline.kafka.publisher import Publisher, publishing
-from ockg.pipeline.names import counted, listed
 from ockg.topics import encode_reading
 from ockg.topics.names import graph_partition
 from ockg.topics.times import format_time
@@ -38,23 +36,6 @@ class Replay:
         self._routes: list[tuple[TopicPartition, bytes, dict[str, str]]] = []
         self.sent = 0
         self.last_ts: int | None = None
-
-    def check_features(self, width: int, names: Sequence[str]) -> None:
-        """Refuse a recording whose every reading a worker would reject."""
-        wanted = self._layout.features
-        if wanted is None:
-            return
-        if isinstance(wanted, int):
-            fits, expected = width == wanted, counted(wanted, "feature")
-        else:
-            fits = set(names) <= set(wanted) if names else width == len(wanted)
-            expected = f"the features {listed(wanted)}"
-        if not fits:
-            found = listed(names) if names else counted(width, "feature")
-            raise InputError(
-                f"The configuration gives this graph {expected}, but the recording has {found}. "
-                "Change `features`, or leave columns out with --ignore."
-            )
 
     async def send(
         self,

@@ -63,8 +63,8 @@ def test_a_long_recording_arrives_whole_and_in_order(kafka, replay):
 
 
 def test_features_that_the_worker_would_reject_are_refused(replay):
-    message = replay(layout='features = ["flow", "depth"]', status=2).stderr
-    assert '"flow", "depth", but the recording has "flow", "level"' in message
+    message = replay(layout="features = 3", status=2).stderr
+    assert "has 2 features, but the configuration says 3" in message
 
 
 def test_an_impossible_speed(replay):

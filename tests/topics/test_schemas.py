@@ -10,6 +10,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from ockg.topics import Event, ReadingError, decode_reading
+from ockg.topics.readings import MAX_FEATURES
 from ockg.topics.schemas import SCHEMAS, json_schema
 
 
@@ -45,7 +46,8 @@ def test_a_schema_lists_exactly_its_events_fields(kind):
         ({"values": ["1"]}, False),
         ({"values": [[1]]}, False),
         ({"values": 1e101}, False),
-        ({"values": [0] * 1001}, False),
+        ({"values": [0] * MAX_FEATURES}, True),
+        ({"values": [0] * (MAX_FEATURES + 1)}, False),
         ({"ts": [], "values": 1}, False),
     ],
 )
