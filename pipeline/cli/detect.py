@@ -65,6 +65,7 @@ def command(
         section = loaded.graphs[name]
         settings = replace(section.settings, **given_settings(options))
         graph_file = graph_file or section.graph
+        width = section.features if isinstance(section.features, int) else None
         reading = replace(
             reading,
             interval=reading.interval or section.interval,
@@ -72,7 +73,7 @@ def command(
             features=section.features if isinstance(section.features, tuple) else (),
         )
     else:
-        settings = Settings(**given_settings(options))
+        settings, width = Settings(**given_settings(options)), None
     if graph_file is None:
         raise InputError("Name the graph with --graph FILE. `ockg graph` builds one.")
     inputs = [*recordings, graph_file, config, coordinates]
@@ -88,6 +89,10 @@ def command(
         unplaced = place_nodes(graph, places) if places else []
         for text in (*graph.graph["notes"], *recording.notes, *unplaced):
             note(f"note: {text}")
+        if width not in (None, recording.width):
+            raise InputError(
+                f"{config} sets features = {width}, but the readings have {recording.width}."
+            )
         if recording.slots <= settings.warmup_steps:
             raise InputError(_too_short(recording.slots, settings))
 

@@ -37,6 +37,7 @@ def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) ->
         _fill(table, draft, rows, beside, beside, skip=1)
     elif len(rows) == width and _is_square(rows, 0):
         names = _borrowed_names(table.name, width, nodes)
+        draft.notes.append(f"{table.name} has no names. Its rows were taken as {listed(names, 3)}.")
         _fill(table, draft, rows, names, names, skip=0)
     else:
         return False

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -54,10 +53,12 @@ class Intake:
         self.columns_seen: set[str] = set()
         self.has_times: bool | None = None
         self.has_dates = False
+        self.has_node_column = False
+        self.rows_counted: Counter[int] = Counter()
+        """Of each series that has no times."""
         self._sources, self._options = sources, options
         self._catalogue, self._spool = catalogue, spool
         self._layouts: dict[tuple[str, tuple[str, ...]], Layout] = {}
-        self._rows_so_far: Counter[int] = Counter()
         self._shared_order: list[str] | None = None
 
     def read(self, source: Source, advance: Callable[[float], None]) -> None:
@@ -83,6 +84,7 @@ class Intake:
             finder = LayoutFinder(block, name, _stem(name), self._options, self._catalogue.graph)
             layout = self._layouts[name, block.names] = finder.find()
             self.columns_seen.update(block.names)
+            self.has_node_column |= layout.node_column is not None
             self.skipped_columns.update(dict.fromkeys(layout.skipped))
         return self._layouts[name, block.names]
 
@@ -156,8 +158,8 @@ class Intake:
         """Times for rows that have none: each series' n-th row is n intervals past the epoch."""
         order = np.argsort(series, kind="stable")
         keys, starts, counts = np.unique(series[order], return_index=True, return_counts=True)
-        before = np.array([self._rows_so_far[key] for key in keys.tolist()])
-        self._rows_so_far.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
+        before = np.array([self.rows_counted[key] for key in keys.tolist()])
+        self.rows_counted.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
         steps = np.empty(len(series), np.int64)
         steps[order] = np.arange(len(series)) + np.repeat(before - starts, counts)
         return steps * (self._options.interval or SECOND)
@@ -191,7 +193,12 @@ def _time_cells(block: Block, layout: Layout) -> tuple[Column, NDArray[np.intp]]
     if len(layout.time) == 1:
         return block.distinct(layout.time[0])
     parts = [as_text(block.columns[column]) for column in layout.time]
-    return distinct(pc.binary_join_element_wise(*parts, pa.scalar(" ")))
+    if len(parts) > 2:
+        year, *rest = parts
+        rest = [pc.utf8_lpad(part, 2, "0") for part in rest]
+        parts = [pc.binary_join_element_wise(year, *rest[:2], "-")]
+        parts += [pc.binary_join_element_wise(*rest[2:], ":")] if rest[2:] else []
+    return distinct(pc.binary_join_element_wise(*parts, " "))
 
 
 def _stem(name: str) -> str:

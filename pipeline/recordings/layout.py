@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 import pyarrow.compute as pc
 
@@ -14,16 +15,14 @@ from ockg.pipeline.recordings.dates import is_clock_alone, is_date, is_epoch
 from ockg.pipeline.recordings.nested import VALUES
 from ockg.pipeline.recordings.nodes import GraphNames
 from ockg.pipeline.recordings.options import ReadingOptions
+from ockg.pipeline.recordings.series import feature_name, wide_series
 from ockg.pipeline.tables.numbers import MISSING, is_number
-
-UNNAMED = "0"
-"""Features without names go by their position."""
 
 
 @dataclass(frozen=True)
 class Layout:
     time: tuple[int, ...]
-    """no column, one, or a date and a clock time"""
+    """no column, one, a date and a clock time, or year, month, day and so on"""
     values: list[int]
     features: list[str]
     """one for each value column"""
@@ -62,9 +61,9 @@ class LayoutFinder:
         feature = None if node is None else self._feature_column()
         values = self._value_columns(is_long=node is not None)
         names = [self._names[i] for i in values]
-        nodes, features = None, [_feature_name(name) for name in names]
+        nodes, features = None, [feature_name(name) for name in names]
         if node is None:
-            nodes, features = self._wide_series(names)
+            nodes, features = wide_series(names, self._name, self._stem, self._options, self._graph)
         self._refuse_twins(names, nodes, features)
         if feature is not None and len(values) != 1:
             self._skipped.append(self._names[feature])
@@ -108,12 +107,18 @@ class LayoutFinder:
             rising = [i for i in self._others() if i in edges and self._counts_epochs(i)]
             if self._options.time_format and not (dated or named or rising):
                 rising = self._others()[:1]
+            if not dated and len(calendar := self._calendar_columns()) >= 3:
+                return tuple(map(self._take, calendar))
             found = [self._take(i) for i in (dated or named or rising)[:1]]
         first = self._block.sample(found[0], 5) if found else []
         if first and ":" not in first[0] and is_date(first[0]):
             clocks = [i for i in self._others()[:20] if self._holds_clock_times(i)]
             found += [self._take(i) for i in clocks[:1]]
         return tuple(found)
+
+    def _calendar_columns(self) -> list[int]:
+        columns = {keyword(self._names[i]): i for i in self._others()}
+        return [columns[word] for word in takewhile(columns.__contains__, words.CALENDAR_WORDS)]
 
     def _holds_dates(self, column: int) -> bool:
         cells = self._block.sample(column, 5)
@@ -201,34 +206,6 @@ class LayoutFinder:
     def _split(self, columns: list[int]) -> list[tuple[str, str]] | None:
         return self._graph.split([self._names[i] for i in columns[:200]])
 
-    def _wide_series(self, names: list[str]) -> tuple[list[str], list[str]]:
-        bare = [name.removeprefix(VALUES) for name in names]
-        direct = sum(name in self._graph for name in bare) * 2 >= len(bare)
-        anonymous = all(_feature_name(name).isdigit() for name in names) and names != bare
-        anonymous = anonymous or [keyword(name) for name in names] in (["value"], ["values"])
-        pairs = None
-        if separator := self._options.feature_separator:
-            if lacking := [name for name in bare if separator not in name]:
-                raise InputError(
-                    f"{self._name}: {listed(lacking)} cannot be split at {quoted(separator)} "
-                    "into a node and a feature. Rename such columns, or drop them with --ignore."
-                )
-            pairs = self._graph.split(bare) or [
-                (tidy(name.rpartition(separator)[0]), tidy(name.rpartition(separator)[2]))
-                for name in bare
-            ]
-        elif self._options.node_per_file or (
-            self._stem in self._graph and (anonymous or not direct)
-        ):
-            pairs = [(self._stem, _feature_name(name)) for name in names]
-        elif not direct:
-            pairs = self._graph.split(bare)
-        if not pairs and anonymous and not direct:
-            only = next(iter(self._graph.nodes)) if len(self._graph.nodes) == 1 else self._stem
-            pairs = [(only, _feature_name(name)) for name in names]
-        pairs = pairs or [(name, UNNAMED) for name in bare]
-        return [node for node, _ in pairs], [feature for _, feature in pairs]
-
     def _refuse_twins(self, names: list[str], nodes: list[str] | None, features: list[str]) -> None:
         owners = [self._graph.spelling(node) for node in nodes] if nodes else [""] * len(names)
         series = list(zip(owners, map(str.casefold, features), strict=True))
@@ -237,7 +214,3 @@ class LayoutFinder:
             raise InputError(
                 f"{self._name}: several columns are named {quoted(twins[0])}. Rename or delete one."
             )
-
-
-def _feature_name(column: str) -> str:
-    return UNNAMED if keyword(column) in words.VALUE_WORDS else column.removeprefix(VALUES)

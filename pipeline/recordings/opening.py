@@ -9,7 +9,7 @@ import networkx as nx
 from ockg.pipeline.console import progress
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.graphs import UnnamedMatrixError, read_graph
-from ockg.pipeline.names import counted, listed, quoted, suggestion, tidy
+from ockg.pipeline.names import counted, in_order, listed, quoted, suggestion, tidy
 from ockg.pipeline.recordings.block import Table
 from ockg.pipeline.recordings.catalogue import Catalogue
 from ockg.pipeline.recordings.delimited import DelimitedTable
@@ -48,10 +48,11 @@ def open_recording(
             guessed = any("--encoding" in note for file in files for note in file.notes)
             notes = [*_file_notes(files), *graph.check(catalogue.reporting(), guessed)]
             if not intake.has_times:
-                notes.append("The recording has no time column: its rows were taken in order.")
+                notes.append(_without_times(intake.rows_counted.values()))
             recording = Recording(
                 spool,
                 list(catalogue.nodes),
+                in_order(catalogue.nodes) if intake.has_node_column else list(catalogue.nodes),
                 catalogue.features(options.features),
                 options.interval,
                 intake.has_dates,
@@ -103,6 +104,16 @@ def _no_readings(files: Sequence[InputFile], intake: Intake) -> str:
     name = files[0].name if len(files) == 1 else "The recording"
     skipped = list(intake.skipped_columns)
     return f"{name} holds no readings" + (f": no numbers in {listed(skipped)}." if skipped else ".")
+
+
+def _without_times(rows: Collection[int]) -> str:
+    note = "The recording has no time column: its rows were taken in order."
+    if min(rows) == max(rows):
+        return note
+    return (
+        f"{note} Some nodes have {min(rows):,} rows and some {max(rows):,}: "
+        "a row that is left out puts its node out of step."
+    )
 
 
 def _file_notes(files: Sequence[InputFile]) -> list[str]:

@@ -42,6 +42,7 @@ class Recording:
     def __init__(
         self,
         spool: Spool,
+        numbered: Sequence[str],
         nodes: Sequence[str],
         features: Mapping[str, int],
         interval: int | None,
@@ -49,8 +50,10 @@ class Recording:
         notes: Sequence[str],
         skipped: Sequence[str],
     ) -> None:
+        """`numbered` are the nodes in the order of their numbers in the spool."""
+        self._numbered = numbered
         self.nodes = tuple(nodes)
-        """in the order of the file's columns, or of first appearance"""
+        """in the order of the columns or files, or by name where a column names them"""
         self.features = () if are_unnamed(list(features)) else tuple(features)
         self.width = len(features)
         self.timed = timed
@@ -88,7 +91,7 @@ class Recording:
     def batches(self, node_order: Sequence[str]) -> Iterator[Readings]:
         """The readings, with each node as its position in `node_order`."""
         graph, position = GraphNames(node_order), {node: i for i, node in enumerate(node_order)}
-        names = [graph.spelling(node) for node in self.nodes]
+        names = [graph.spelling(node) for node in self._numbered]
         positions = np.array([position.get(name, -1) for name in names], np.int64)
         for batch in self._merged(_Tally()):
             ts = grid.moved_up(batch.ts, self.interval, self.early_margin)

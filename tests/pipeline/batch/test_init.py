@@ -23,6 +23,14 @@ def test_the_configuration_gives_the_same_events_and_ids(ockg, plant):
     assert ockg(*suggested[2:], "--json", "--threshold", 1e9).out == ""
 
 
+def test_a_recording_with_other_features_than_the_configuration(ockg, plant, tmp_path):
+    plant()
+    ockg(*INIT)
+    save(tmp_path, '{"ts": 1, "node": "a", "values": [1, 2]}', "two.jsonl")
+    refusal = ockg("detect", "two.jsonl", "--config", "ockg.toml", status=2).err
+    assert "sets features = 1, but the readings have 2" in refusal
+
+
 def test_what_it_holds(ockg, tmp_path):
     save(tmp_path, table(long_rows()), "plant.csv")
     save(tmp_path, "café,north gate\npump3\n", "edges.csv")

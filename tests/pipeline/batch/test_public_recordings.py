@@ -2,6 +2,8 @@
 
 import pytest
 
+# Calibration takes most of a run, and is not what is tested here.
+UNCALIBRATED = ("--method", "pool", "--threshold", 5, "--node-threshold", 3)
 RUNS = {
     "chicago": (
         "entries.csv --graph edges.csv --coordinates stations.csv",
@@ -30,7 +32,7 @@ RUNS = {
 def test_it_runs_as_it_is(ockg, datasets, name):
     files, flags, summary = RUNS[name]
     paths = [datasets / name / word if word.endswith(".csv") else word for word in files.split()]
-    out, err = ockg("detect", *paths, *flags.split())
+    out, err = ockg("detect", *paths, *flags.split(), *UNCALIBRATED)
     assert out.startswith("EVENT")
     assert summary in err
     assert "Skipped" not in err

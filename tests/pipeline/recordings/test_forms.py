@@ -188,6 +188,12 @@ def test_time_spellings(tmp_path, time):
     assert_clean(save(tmp_path, lines(readings(time))))
 
 
+def test_year_month_day_and_hour_in_columns_of_their_own(tmp_path):
+    rows = long_rows(lambda t: f"{t.year} {t.month} {t.day} {t.hour}")
+    rows[0][0] = "Year Month Day Hour"
+    assert_clean(save(tmp_path, table([*row[0].split(), *row[1:]] for row in rows)))
+
+
 def test_spreadsheet_dates(tmp_path):
     rows = long_rows(lambda t: (t - datetime(1899, 12, 30)) / timedelta(days=1))
     rows[0][0] = "Date"
@@ -301,6 +307,12 @@ def test_without_times(tmp_path, rows, values):
     assert not recording.timed
     assert times == [60_000_000 * i for i in range(len(TIMES))]
     np.testing.assert_array_equal(found, values)
+
+
+def test_uneven_rows_without_times_are_noted(tmp_path):
+    recording, _, _ = play(save(tmp_path, "node,x\nb,1\na,2\nb,3\n"), nodes=())
+    assert "out of step" in recording.notes[0]
+    assert recording.nodes == ("a", "b")
 
 
 def test_sensor_numbers_above_readings_are_a_header(tmp_path):
