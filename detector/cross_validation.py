@@ -1,21 +1,19 @@
 """The paper's Algorithm 2: choose σ, λ and γ by the loss on held-out readings."""
 
-import dataclasses
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import DTypeLike
 
 from ockg.detector.arrays import Floats
 from ockg.detector.dictionary import Dictionary
-from ockg.detector.divergence import window_moments
 from ockg.detector.network import Network
 from ockg.detector.problem import Problem
+from ockg.detector.windows import pair_moments
 
 _FOLDS = 5
-# The loss is flat at its minimum, so a rough Θ ranks the candidates as an exact one does.
-_TOLERANCE = 3e-3
 
 
 def cross_validate(
@@ -23,6 +21,7 @@ def cross_validate(
     network: Network,
     dictionaries: Sequence[Dictionary],
     problems: Sequence[Problem],
+    dtype: DTypeLike,
     rng: Generator,
 ) -> tuple[Problem, Dictionary]:
     """The best pair on complete (2n, nodes, features) readings.
@@ -33,18 +32,16 @@ def cross_validate(
         return problems[0], dictionaries[0]
     reference, recent = np.split(readings, 2)
     folds = rng.permutation(len(recent)) % _FOLDS
-    rough = [dataclasses.replace(p, solver="pcg", tolerance=_TOLERANCE) for p in problems]
     losses = np.zeros((len(dictionaries), len(problems)))
     for (row, dictionary), fold in itertools.product(enumerate(dictionaries), np.unique(folds)):
+        fit = problems[0].shares, dictionary.atoms, dictionary.sigma, dtype
         train, test = (
-            window_moments(
-                reference[part], recent[part], dictionary.atoms, dictionary.sigma, rough[0]
-            )
+            pair_moments(reference[part], recent[part], *fit)
             for part in (folds != fold, folds == fold)
         )
-        theta = np.zeros_like(train.vectors())
-        for column, problem in enumerate(rough):
-            problem.solve(train, network, problem.preconditioner(train, network), theta)
+        start = np.zeros_like(train.vectors())
+        for column, problem in enumerate(problems):
+            problem.solve(train, network, theta := start.copy())
             losses[row, column] -= problem.divergence(test, theta)[: network.size].mean()
     best_row, best_column = np.unravel_index(losses.argmin(), losses.shape)
     return problems[best_column], dictionaries[best_row]

@@ -60,12 +60,12 @@ class Direction:
 
     def divergence(self, network: Network) -> Floats:
         """Solve from the last Θ, and return each node's estimate."""
-        if self.preconditioner is None:
+        if self.preconditioner is None and self.problem.solver == "pcg":
             self.preconditioner = self.problem.preconditioner(self.moments, network)
         found, iterations = self.problem.solve(
-            self.moments, network, self.preconditioner, self.theta
+            self.moments, network, self.theta, self.preconditioner
         )
-        if iterations > _SLOW_SOLVE and self.problem.solver == "pcg":
+        if iterations > _SLOW_SOLVE:
             self.preconditioner = None
         return found
 

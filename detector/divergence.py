@@ -6,11 +6,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ockg.detector.arrays import Floats
 from ockg.detector.errors import DetectorError
-from ockg.detector.moments import Moments
 from ockg.detector.network import Network
 from ockg.detector.problem import Problem
 from ockg.detector.settings import SETTINGS
-from ockg.detector.windows import side_by_side
+from ockg.detector.windows import pair_moments
 
 
 def estimate_divergence(
@@ -49,23 +48,9 @@ def estimate_divergence(
     shape = network.size, atoms.shape[1]
     windows = _window("before", before, shape), _window("after", after, shape)
     problem = Problem(float(alpha), float(lam), float(gamma), tolerance=1e-9)
-    moments = window_moments(*windows, atoms, float(sigma), problem)
-    theta = np.zeros_like(moments.vectors())
-    divergence, _ = problem.solve(moments, network, problem.preconditioner(moments, network), theta)
+    moments = pair_moments(*windows, problem.shares, atoms, float(sigma), np.float64)
+    divergence, _ = problem.solve(moments, network, np.zeros_like(moments.vectors()))
     return np.asarray(divergence, np.float64)
-
-
-def window_moments(
-    reference: Floats, recent: Floats, atoms: Floats, sigma: float, problem: Problem
-) -> Moments:
-    """The moments of two (count, nodes, features) windows, as means over their readings."""
-    moments = Moments.zeros(reference.shape[1], len(atoms), np.float64)
-    for window, shares in zip((reference, recent), problem.shares.T, strict=True):
-        present = ~np.isnan(window).any(axis=2, keepdims=True)
-        each = side_by_side(present / present.sum(axis=0), np.float64)[:, 0]
-        readings = side_by_side(np.nan_to_num(window), np.float64)
-        moments.add(readings, shares[:, None, None] * each, atoms, sigma)
-    return moments
 
 
 def _window(name: str, values: ArrayLike, shape: tuple[int, int]) -> Floats:

@@ -16,6 +16,7 @@ class Episode:
     alarm_step: int
     review_step: int
     """when the change is next dated, to see whether its peak has passed"""
+    peak_step: int
     peak: float
     peak_scores: Floats
 

@@ -34,11 +34,11 @@ def conjugate_gradients(
     It stops on the worst node's residual, in the preconditioner's norm, against the largest
     node's θᵀb. A norm over all nodes would let one wrong score hide in a large graph.
     """
-    residual, step, image = target.copy(), theta.copy(), np.zeros_like(theta)
-    search, work = np.empty_like(theta), np.empty_like(theta)
+    scratch = np.zeros((5, *theta.shape), theta.dtype)
+    residual, step, image, search, work = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     _penalize(edges, coupling, ridge, theta, image)
     multiply(second, atoms, theta, image)
-    _add_multiple(residual, -1.0, image, residual)
+    _add_multiple(target, -1.0, image, residual)
     iterations, previous = 0, np.inf
     while True:
         precondition(factors, residual, work, search)
@@ -47,7 +47,7 @@ def conjugate_gradients(
             break
         if iterations == MAX_ITERATIONS:
             break
-        _add_multiple(search, size / previous, step, step)
+        _add_multiple(search, size / previous, step if iterations else search, step)
         _penalize(edges, coupling, ridge, step, image)
         multiply(second, atoms, step, image)
         curvature = _node_dots(step, image, gains)[0]
@@ -56,13 +56,18 @@ def conjugate_gradients(
         _add_multiple(theta, size / curvature, step, theta)
         _add_multiple(residual, -size / curvature, image, residual)
         iterations, previous = iterations + 1, size
-    # Hθ = b - residual - penalty, so θᵀb - θᵀHθ/2 needs no further pass over the moments.
+    # With s = b - Hθ = residual + penalty, the gain θᵀb - θᵀHθ/2 is θᵀ(b + s)/2, and needs no
+    # further pass over the moments. The unused search direction z corrects it by zᵀs for free.
     _penalize(edges, coupling, ridge, theta, image)
     _add_multiple(image, 1.0, residual, image)
-    _add_multiple(image, 1.0, target, image)
-    _node_dots(theta, image, gains)
+    width = theta.shape[1]
     for node in range(len(gains)):
-        gains[node] /= 2
+        gain = splat(theta, 0)
+        for at in range(node * width, (node + 1) * width, LANES):
+            slope = load(image, at)
+            gain = fma(load(theta, at) * splat(theta, 0.5), load(target, at) + slope, gain)
+            gain = fma(load(search, at), slope, gain)
+        gains[node] = total(gain)
     return iterations
 
 

@@ -47,7 +47,11 @@ class Problem:
         return network.size * self.lam, network.size * self.lam * self.gamma
 
     def solve(
-        self, moments: Moments, network: Network, preconditioner: Preconditioner, theta: Floats
+        self,
+        moments: Moments,
+        network: Network,
+        theta: Floats,
+        preconditioner: Preconditioner | None = None,
     ) -> tuple[Floats, int]:
         """Improve `theta` in place. Returns each node's divergence, and the iterations taken."""
         target, edges, penalties = moments.vectors(), network.edges, self.penalties(network)
@@ -58,6 +62,7 @@ class Problem:
             )
             return self.divergence(moments, theta)[: network.size], iterations
         gains = np.empty(network.size)
+        preconditioner = preconditioner or self.preconditioner(moments, network)
         atoms, factors = moments.first.shape[1], preconditioner.factors(network)
         iterations = conjugate_gradients(
             moments.second, atoms, target, edges, *penalties, factors, self.tolerance, theta, gains

@@ -16,6 +16,7 @@ from ockg.detector.state import stored
 from ockg.detector.windows import Windows
 
 _WINDOWS_BETWEEN_REBUILDS = 32
+_ROUGH = 32
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Recipe:
     nougat: bool
     pause: int
     """snapshots for which the dictionaries rest after a change, which costs O(n)"""
+
+    def roughly(self) -> "Recipe":
+        """For calibration: conjugate gradients stop sooner, with under 1% of unbiased error."""
+        directions = tuple(
+            (dataclasses.replace(p, tolerance=_ROUGH * p.tolerance) if p.solver == "pcg" else p, d)
+            for p, d in self.directions
+        )
+        return dataclasses.replace(self, directions=directions)
 
 
 @stored

@@ -123,7 +123,7 @@ class Settings:
         None,
         int,
         "Most atoms in a dictionary (L).",
-        unset="40, and 100 for the paper preset",
+        unset="40",
         at_least=2,
         at_most=1000,
     )
@@ -171,7 +171,7 @@ class Settings:
 
     @property
     def max_atoms(self) -> int:
-        return self.max_dictionary or (100 if self.preset == "paper" else 40)
+        return self.max_dictionary or 40
 
     def _check_together(self) -> None:
         if self.warmup_steps < 2 * self.window:

@@ -18,8 +18,11 @@ from ockg.detector.settings import Settings
 _PAPER_COHERENCE = 0.1
 _PAPER_LAMS = (10.0, 1.0, 0.1, 1e-2, 1e-3)
 _PAPER_GAMMAS = (1.0, 0.1, 1e-3, 1e-5)
+# The paper leaves open how the median distance becomes σ, at what width its first dictionary is
+# built, and its solver's tolerance. These reproduce its table: see docs/method.md.
 _PAPER_WIDTH = 0.5
-_PAPER_TOLERANCE = {"cbcgd": 1e-3, "pcg": 1e-4}
+_PAPER_SPACING = 0.7
+_PAPER_TOLERANCE = {"cbcgd": 1e-2, "pcg": 1e-4}
 
 _AUTO_WIDTH = 0.5
 _AUTO_COUPLING = 3.0
@@ -38,10 +41,15 @@ def tune_as_published(
 ) -> Recipe:
     """Cross-validate each direction over the paper's grid, on (2n, nodes, features) readings."""
     points = readings.reshape(-1, readings.shape[2])
-    dictionaries = [
-        _covering(points, sigma, settings.coherence or _PAPER_COHERENCE, settings.max_atoms)
-        for sigma in _given(settings.sigma, _published_widths(readings))
-    ]
+    widths = _given(settings.sigma, _published_widths(readings))
+    coherence = settings.coherence or _PAPER_COHERENCE
+    first = _covering(
+        points,
+        settings.sigma or _PAPER_SPACING * widths[len(widths) // 2],
+        coherence,
+        settings.max_atoms,
+    )
+    dictionaries = [dataclasses.replace(first, sigma=sigma) for sigma in widths]
     # Without edges only λγ matters, and λ = 1/N makes γ each node's own ridge.
     lams = (
         [lam / network.mean_degree for lam in _PAPER_LAMS]
@@ -50,6 +58,7 @@ def tune_as_published(
     )
     solver = settings.solver or "cbcgd"
     nougat = settings.method == "nougat"
+    dtype = np.float32 if solver == "cbcgd" else np.float64
     directions = []
     for backward in (False,) if nougat else (False, True):
         problems = [
@@ -59,8 +68,8 @@ def tune_as_published(
         ]
         if nougat:
             problems = [_for_nougat(problem) for problem in problems]
-        directions.append(cross_validate(readings, network, dictionaries, problems, rng))
-    return Recipe(tuple(directions), np.float64, nougat, pause=0)
+        directions.append(cross_validate(readings, network, dictionaries, problems, dtype, rng))
+    return Recipe(tuple(directions), dtype, nougat, pause=0)
 
 
 def tune_for_power(

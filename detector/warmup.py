@@ -120,7 +120,9 @@ def _shuffled_scores(
     count = max(_SHUFFLED_STEPS[settings.preset], _FEWEST_SHUFFLED_WINDOWS * settings.window)
     block = block_length(readings, settings.window)
     order = shuffled_order(len(readings), span + count, block, span, rng)
-    scorer = Scorer.start(recipe, split_windows(readings[order[:span]], span, rng)[0], network)
+    scorer = Scorer.start(
+        recipe.roughly(), split_windows(readings[order[:span]], span, rng)[0], network
+    )
     return _scores(scorer, (readings[step] for step in order[span:]), count, network)
 
 

@@ -58,13 +58,14 @@ class Watch:
 
         alarm = localization = None
         if self.episode is None and news > model.threshold:
-            self.episode = Episode(step, step + 1, news, fresh.copy())
+            self.episode = Episode(step, step + window // 2, step, news, fresh.copy())
             suspects = self._named(fresh, context)[0]
             suspects = suspects if len(suspects) else fresh.argmax(keepdims=True)
             alarm = Alarm(step, score, model.threshold, tuple(context.names[v] for v in suspects))
         elif self.episode:
             if news > self.episode.peak:
-                self.episode.peak, self.episode.peak_scores = news, fresh.copy()
+                self.episode.peak_step, self.episode.peak = step, news
+                self.episode.peak_scores = fresh.copy()
             if step >= self.episode.review_step:
                 localization = self._review(self.episode, step, history, context)
         self._adapt(step, history, context)
@@ -98,11 +99,16 @@ class Watch:
     ) -> Localization | None:
         """Localize once the recent window holds nothing from before the change."""
         window = context.settings.window
+        deadline = episode.alarm_step + window
+        # A score that still climbs has not reached its peak, whatever date the readings suggest.
+        episode.review_step = min(episode.peak_step + 1 + window // 8, deadline)
+        if step < episode.review_step:
+            return None
         change_step = self._date(episode, step, history, context)
-        if step >= change_step + window:
-            return self._localize(episode, step, change_step, history, context)
-        episode.review_step = min(change_step + window, step + max(1, window // 3))
-        return None
+        episode.review_step = min(change_step + window, deadline)
+        if step < episode.review_step:
+            return None
+        return self._localize(episode, step, change_step, history, context)
 
     def _date(self, episode: Episode, step: int, history: History, context: Context) -> int:
         span = 2 * context.settings.window

@@ -35,7 +35,7 @@ class Windows:
     @classmethod
     def holding(cls, readings: Floats, dtype: DTypeLike) -> Self:
         """From complete (2n, nodes, features) readings, oldest first."""
-        return cls(side_by_side(readings, dtype), np.zeros(readings.shape[1], np.int64))
+        return cls(_side_by_side(readings, dtype), np.zeros(readings.shape[1], np.int64))
 
     @property
     def length(self) -> int:
@@ -68,7 +68,20 @@ class Windows:
         return weights
 
 
-def side_by_side(readings: Floats, dtype: DTypeLike) -> Floats:
+def pair_moments(
+    reference: Floats, recent: Floats, shares: Floats, atoms: Floats, sigma: float, dtype: DTypeLike
+) -> Moments:
+    """The moments of two (count, nodes, features) windows, as means over their readings."""
+    moments = Moments.zeros(reference.shape[1], len(atoms), dtype)
+    for window, own_shares in zip((reference, recent), shares.T, strict=True):
+        present = ~np.isnan(window).any(axis=2, keepdims=True)
+        each = _side_by_side(present / present.sum(axis=0), dtype)[:, 0]
+        weights = (own_shares[:, None, None] * each).astype(dtype)
+        moments.add(_side_by_side(np.nan_to_num(window), dtype), weights, atoms, sigma)
+    return moments
+
+
+def _side_by_side(readings: Floats, dtype: DTypeLike) -> Floats:
     """(count, nodes, features) readings as the kernels take them: (count, features, padded nodes)."""
     count, nodes, features = readings.shape
     result = np.zeros((count, features, padded(nodes)), dtype)

@@ -13,7 +13,9 @@ def test_spellings(text, seconds):
     assert parse_duration(text) == seconds * SECOND
 
 
-@pytest.mark.parametrize("text", ["", "5", "s", "-5s", "1M", "1y", "1,5s", "0.1us", "1e3s", "9999w"])
+@pytest.mark.parametrize(
+    "text", ["", "5", "s", "-5s", "1M", "1y", "1,5s", "0.1us", "1e3s", "9999w"]
+)
 def test_what_is_no_duration_is_refused(text):
     with pytest.raises(ValueError, match=repr(text)):
         parse_duration(text)
