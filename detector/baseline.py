@@ -11,12 +11,12 @@ import numpy as np
 
 from ockg.detector import robust
 from ockg.detector.arrays import Floats, Ints, Mask
-from ockg.detector.level_shifts import level_offsets
 from ockg.detector.network import Network
 from ockg.detector.regression import LAGS, Regression
 from ockg.detector.season import find_season, profile
 from ockg.detector.settings import Settings
 from ockg.detector.state import stored
+from ockg.detector.warmup_changes import incidents, level_offsets
 
 # Each cycle moves the profile this share of the way towards what it showed.
 _PROFILE_RATE = 0.05
@@ -107,15 +107,16 @@ class Baseline:
 def _flatten(
     series: Floats, clocks: Ints, season: int | None
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Take level, shifts and cycle out of `series`, and bring it to a spread of 1, in place.
+    """Take level, incidents, shifts and cycle out of `series`, and bring it to a spread of 1, in place.
 
     Returns the level, the unit, the profile and the leverage.
     """
     cycle, leverage = np.zeros((1, series.shape[1])), np.zeros(series.shape[1])
-    level, whole_spread = robust.centre_and_spread(series)
+    level = np.nan_to_num(robust.median(series))
     series -= level
     if season:
         cycle = profile(robust.without_outliers(series), clocks, season)[0]
+    series[incidents(series - cycle[clocks % len(cycle)])] = np.nan
     series -= level_offsets(series - cycle[clocks % len(cycle)])
     if season:
         cycle, leverage = profile(robust.without_outliers(series), clocks, season)
@@ -123,7 +124,7 @@ def _flatten(
     rest = robust.without_outliers(series)
     centre, spread = robust.mean(rest), robust.deviation(rest)
     # A constant series gets a unit just above rounding error, so that any real move stands out.
-    floor = np.maximum(1e-3 * whole_spread, 1e-9 * np.abs(level))
+    floor = np.maximum(1e-3 * np.abs(cycle).max(axis=0), 1e-9 * np.abs(level))
     unit = np.maximum(spread, np.where(floor > 0, floor, 1e-9))
     series -= centre
     series /= unit

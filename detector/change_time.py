@@ -6,8 +6,6 @@ from ockg.detector.arrays import Floats
 from ockg.detector.dictionary import Dictionary, kernel
 from ockg.detector.network import Network
 
-MOST_SUSPECTS = 128
-
 _COUPLING = 1.0
 _RIDGE = 0.01
 

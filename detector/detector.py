@@ -18,7 +18,7 @@ from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
 from ockg.detector.history import History
 from ockg.detector.limits import check_size
-from ockg.detector.readiness import readiness_notices
+from ockg.detector.notices import readiness_notices
 from ockg.detector.regression import LAGS
 from ockg.detector.results import Localization, Notice, Result
 from ockg.detector.settings import Settings
@@ -63,9 +63,7 @@ class Detector:
     def __init__(self, graph: nx.Graph, **settings: Any) -> None:
         self._context = Context(graph, Settings.from_mapping(settings))
         check_size(len(self.nodes), 1, self.settings)
-        self._progress = Progress(
-            0, 0, Silence(np.zeros(len(self.nodes), np.int64), self.settings.window)
-        )
+        self._progress = Progress(0, 0, Silence(np.zeros(len(self.nodes), np.int64)))
 
     @property
     def settings(self) -> Settings:
@@ -103,13 +101,13 @@ class Detector:
         step, history = progress.steps, progress.history
         history.push(snapshot, progress.clock + skipped)
         progress.steps, progress.clock = step + 1, progress.clock + skipped + 1
-        notices = progress.silence.update(self._absent(snapshot), step, context.names)
+        notices = progress.silence.update(self._absent(snapshot), step, context)
         if progress.watch is None:
             if progress.steps == self.settings.warmup_steps:
                 notices += self._end_warmup(history)
             return Result(step, notices=notices)
         result = progress.watch.step(step, history, context)
-        return dataclasses.replace(result, notices=notices) if notices else result
+        return dataclasses.replace(result, notices=notices + result.notices) if notices else result
 
     def finish(self) -> Localization | None:
         """At the end of a recording, localize the alarm that is still waiting, if there is one."""
@@ -210,5 +208,5 @@ class Detector:
         progress = self._progress
         progress.history = history.shortened(2 * self.settings.window + LAGS)
         model = warm_up(history, self._context.network, self.settings)
-        progress.watch = Watch.start(model, progress.silence.missed)
+        progress.watch = Watch.start(model, progress.silence.missed, self.settings.window)
         return readiness_notices(progress.steps - 1, model, self.settings)

@@ -20,6 +20,10 @@ class Episode:
     peak: float
     peak_scores: Floats
 
+    def observe(self, step: int, score: float, node_scores: Floats) -> None:
+        if score > self.peak:
+            self.peak_step, self.peak, self.peak_scores = step, score, node_scores.copy()
+
 
 @stored
 @dataclass

@@ -69,11 +69,13 @@ class Normalizer:
             clocks[LAGS:] % len(self.swell)
         ]
 
-    def follow(self, history: History, steady: Mask) -> None:
-        """Let the cycle of the `steady` nodes drift. Call it once a snapshot."""
+    def follow(self, history: History, unsettled: Ints) -> None:
+        """Let the cycle drift, at the nodes where `unsettled` is 0. Call it once a snapshot."""
         if self.baseline.season:
             reading, clock = history.ago(self.span)
-            self.baseline.follow(reading.ravel(), clock, np.repeat(steady, reading.shape[1]))
+            self.baseline.follow(
+                reading.ravel(), clock, np.repeat(unsettled == 0, reading.shape[1])
+            )
 
     def strays(self, history: History) -> Mask:
         """The nodes that have drifted far from their scaling, or that have none and now could."""

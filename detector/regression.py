@@ -13,7 +13,9 @@ from ockg.detector.state import stored
 
 LAGS = 2
 
-_RIDGE = 1e-4
+_OWN_RIDGE = 1e-4
+# As if each neighbour carried this much noise: a fit that leans on last digits breaks with them.
+_NEIGHBOUR_RIDGE = 0.05
 _ROWS_PER_TERM = 8
 _MOST_NEIGHBOUR_SERIES = 24
 
@@ -98,10 +100,11 @@ def _best_fit(
     if rows < max(steps / 4, _ROWS_PER_TERM) or not np.ptp(table[0]):
         return []
     gram = table @ table.T / rows
+    ridges = [_OWN_RIDGE if source == target else _NEIGHBOUR_RIDGE for source, _ in terms]
     best, lowest = np.zeros(0), np.inf
     for size in (min(len(choice), len(terms)) for choice in choices):
         inner, cross = gram[1 : size + 1, 1 : size + 1], gram[0, 1 : size + 1]
-        weights = np.linalg.solve(inner + _RIDGE * np.eye(size), cross)
+        weights = np.linalg.solve(inner + np.diag(ridges[:size]), cross)
         error = max(gram[0, 0] - weights @ cross, 1e-12)
         if (criterion := rows * np.log(error) + 2 * size * np.log(rows)) < lowest:
             best, lowest = weights, criterion

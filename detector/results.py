@@ -59,7 +59,8 @@ class Localization:
 class Notice:
     """Something an operator should know that is not a change.
 
-    `kind` is "ready" (what the warm-up chose), "short_warmup", "silent" or "returned".
+    `kind` is "ready" (what the warm-up chose), "short_warmup", "silent", "returned",
+    "restless" or "calm".
     """
 
     step: int

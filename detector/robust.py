@@ -14,6 +14,11 @@ def mean(series: Floats) -> Floats:
     return np.asarray(np.sum(series, axis=0, where=present) / np.maximum(present.sum(axis=0), 1))
 
 
+def median(series: Floats) -> Floats:
+    middle = np.sum(~np.isnan(series), axis=0, keepdims=True) // 2
+    return np.take_along_axis(np.sort(series, axis=0), middle, 0)[0]
+
+
 def deviation(series: Floats) -> Floats:
     return np.sqrt(mean((series - mean(series)) ** 2))
 

@@ -37,6 +37,12 @@ class Model:
     unfilled: Ints
     """by node: readings still needed before its windows hold only its own"""
 
+    def readings(self, history: History, steps: int) -> Floats:
+        """The last snapshots, as the scorer takes them."""
+        return (
+            self.normalizer.latest(history, steps) if self.normalizer else history.latest(steps)[0]
+        )
+
 
 def warm_up(history: History, network: Network, settings: Settings) -> Model:
     """`history` holds exactly the warm-up, and is overwritten."""
@@ -44,7 +50,8 @@ def warm_up(history: History, network: Network, settings: Settings) -> Model:
     readings, normalizer = history.values, None
     if settings.preset == "auto":
         normalizer, readings = Normalizer.fit(readings, history.clocks, network, settings)
-        lively = _enlivened(readings, history.values, span, rng)
+        readings = _well_attended(readings, span)
+        lively = _enlivened(readings, history.values[: len(readings)], span, rng)
         recipe = tune_for_power(lively, _sharing(network, settings), settings, rng)
     else:
         lively = readings
@@ -97,6 +104,13 @@ def _threshold(statistic: Statistic, shuffled: Floats, real: Floats, settings: S
     return calibration.alarm_threshold(
         calm, calibration.overall_path(statistic, real), window, every
     )
+
+
+def _well_attended(readings: Floats, span: int) -> Floats:
+    """Without the steps that most nodes missed, or spent in an incident."""
+    attendance = np.sum(~np.isnan(readings[:, :, 0]), axis=1)
+    kept = attendance >= np.median(attendance) / 2
+    return readings[kept] if span <= kept.sum() < len(kept) else readings
 
 
 def _enlivened(readings: Floats, spare: Floats, span: int, rng: Generator) -> Floats:

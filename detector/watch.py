@@ -5,19 +5,22 @@ from typing import Self
 
 import numpy as np
 
+from ockg.detector import damping
 from ockg.detector.arrays import Floats, Ints, Mask
-from ockg.detector.change_time import MOST_SUSPECTS, best_split
 from ockg.detector.context import Context
+from ockg.detector.damping import Damping
 from ockg.detector.episode import Aftermath, Episode
-from ockg.detector.explanation import explain
 from ockg.detector.history import History
+from ockg.detector.localizer import Localizer
+from ockg.detector.notices import about_nodes
 from ockg.detector.regression import LAGS
 from ockg.detector.resampling import split_windows
-from ockg.detector.results import Alarm, ChangedNode, Localization, Result
+from ockg.detector.results import Alarm, Localization, Notice, Result
 from ockg.detector.state import stored
 from ockg.detector.warmup import Model
 
 _WINDOWS_BETWEEN_DRIFT_CHECKS = 4
+_CALM_CHANCE = np.array(0.005)
 
 
 @stored
@@ -25,160 +28,123 @@ _WINDOWS_BETWEEN_DRIFT_CHECKS = 4
 class Watch:
     model: Model
     aftermath: Aftermath
+    damping: Damping
     stale: Ints
     """by node: snapshots since its windows last moved"""
-    unsettled: Mask
-    """changed nodes whose new normal is still to be learned"""
     episode: Episode | None = None
 
     @classmethod
-    def start(cls, model: Model, missed: Ints) -> Self:
-        nodes = len(missed)
-        return cls(model, Aftermath.none(nodes), missed.copy(), np.zeros(nodes, np.bool_))
+    def start(cls, model: Model, missed: Ints, window: int) -> Self:
+        calm_score = float(model.node_tail.level(_CALM_CHANCE)) if model.node_tail else 0.0
+        none_damped = Damping(calm_score, window, np.zeros_like(missed), np.zeros_like(missed))
+        return cls(model, Aftermath.none(len(missed)), none_damped, missed.copy())
 
     def step(self, step: int, history: History, context: Context) -> Result:
         """Score the newest snapshot of `history`."""
-        model, window = self.model, context.settings.window
-        readings = self._readings(history, 1)[0]
-        raw = model.scorer.step(readings, context.solver_network)
-        scores = model.statistic.nodes(raw[None])[0]
-
+        model, idle = self.model, self.model.statistic.idle
+        readings = model.readings(history, 1)[0]
         moved = ~np.isnan(readings).any(axis=1)
+        raw = model.scorer.step(readings, context.solver_network)
+        scores = undamped = model.statistic.nodes(raw[None])[0]
+        if self.damping.restless_for.any():
+            scores = np.where(
+                self.damping.damped, idle + (undamped - idle) / damping.FACTOR, undamped
+            )
+
         self.stale = (self.stale + 1) * ~moved
         model.unfilled = np.maximum(model.unfilled - moved, 0)
-        muted = (self.stale >= window) | (model.unfilled > 0)
-        scores[muted] = model.statistic.idle
+        muted = (self.stale >= context.settings.window) | (model.unfilled > 0)
+        scores[muted] = idle
         score = news = self._overall(scores)
-        fresh = scores
+        fresh, settled = scores, None
         if self.aftermath.remaining.any():
-            self.unsettled |= self.aftermath.advance(moved)
-            fresh = self.aftermath.fresh(scores, model.statistic.idle)
+            fresh = self.aftermath.fresh(scores, idle)
             news = self._overall(fresh)
+            settled = self.aftermath.advance(moved)
         scores[muted] = fresh[muted] = 0
 
         alarm = localization = None
-        if self.episode is None and news > model.threshold:
-            self.episode = Episode(step, step + window // 2, step, news, fresh.copy())
-            suspects = self._named(fresh, context)[0]
+        if self.episode:
+            self.episode.observe(step, news, fresh)
+            if step >= self.episode.review_step:
+                localization = self._review(self.episode, Localizer(model, history, context, step))
+        elif news > model.threshold:
+            self.episode = Episode(
+                step, step + context.settings.window // 2, step, news, fresh.copy()
+            )
+            suspects = Localizer(model, history, context, step).named(fresh)[0]
             suspects = suspects if len(suspects) else fresh.argmax(keepdims=True)
             alarm = Alarm(step, score, model.threshold, tuple(context.names[v] for v in suspects))
-        elif self.episode:
-            if news > self.episode.peak:
-                self.episode.peak_step, self.episode.peak = step, news
-                self.episode.peak_scores = fresh.copy()
-            if step >= self.episode.review_step:
-                localization = self._review(self.episode, step, history, context)
-        self._adapt(step, history, context)
-        return Result(step, score, model.threshold, scores, alarm, localization)
+        notices = self._adapt(step, history, context, undamped, settled)
+        return Result(step, score, model.threshold, scores, alarm, localization, notices)
 
     def finish(self, step: int, history: History, context: Context) -> Localization | None:
         if self.episode is None:
             return None
-        change_step = self._date(self.episode, step, history, context)
-        return self._localize(self.episode, step, change_step, history, context)
+        localizer = Localizer(self.model, history, context, step)
+        return self._close(
+            self.episode, localizer.date(self.episode, self.aftermath.last_change), localizer
+        )
 
     def _overall(self, scores: Floats) -> float:
         return max(float(self.model.statistic.overall(scores[None])[0]), 0.0)
 
-    def _readings(self, history: History, steps: int) -> Floats:
-        """The last snapshots, as the scorer takes them."""
-        normalizer = self.model.normalizer
-        return normalizer.latest(history, steps) if normalizer else history.latest(steps)[0]
-
-    def _named(self, scores: Floats, context: Context) -> tuple[Ints, Floats]:
-        """The nodes over their thresholds, strongest first, and every node's threshold."""
-        thresholds = context.node_thresholds
-        if self.model.node_tail:
-            chosen = self.model.node_tail.threshold(scores, context.settings.false_discovery_rate)
-            thresholds = np.where(np.isnan(thresholds), chosen, thresholds)
-        order = np.argsort(-scores, kind="stable")
-        return order[(scores > thresholds)[order]], thresholds
-
-    def _review(
-        self, episode: Episode, step: int, history: History, context: Context
-    ) -> Localization | None:
+    def _review(self, episode: Episode, localizer: Localizer) -> Localization | None:
         """Localize once the recent window holds nothing from before the change."""
-        window = context.settings.window
+        window = localizer.context.settings.window
         deadline = episode.alarm_step + window
         # A score that still climbs has not reached its peak, whatever date the readings suggest.
         episode.review_step = min(episode.peak_step + 1 + window // 8, deadline)
-        if step < episode.review_step:
+        if localizer.step < episode.review_step:
             return None
-        change_step = self._date(episode, step, history, context)
+        change_step = localizer.date(episode, self.aftermath.last_change)
         episode.review_step = min(change_step + window, deadline)
-        if step < episode.review_step:
+        if localizer.step < episode.review_step:
             return None
-        return self._localize(episode, step, change_step, history, context)
+        return self._close(episode, change_step, localizer)
 
-    def _date(self, episode: Episode, step: int, history: History, context: Context) -> int:
-        span = 2 * context.settings.window
-        named = len(self._named(episode.peak_scores, context)[0])
-        suspects = np.argsort(-episode.peak_scores, kind="stable")[
-            : min(max(named, 1), MOST_SUSPECTS)
-        ]
-        first = step + 1 - span
-        return first + best_split(
-            self._readings(history, span)[:, suspects],
-            context.network.among(suspects),
-            self.model.scorer.directions[0].dictionary,
-            earliest=self.aftermath.last_change + 1 - first,
-            latest=episode.alarm_step - first,
-        )
-
-    def _localize(
-        self, episode: Episode, step: int, change_step: int, history: History, context: Context
-    ) -> Localization:
-        model, span = self.model, 2 * context.settings.window
-        nodes, thresholds = self._named(episode.peak_scores, context)
-        values = history.latest(span)[0]
-        residuals = model.normalizer.residuals(history, span)[0] if model.normalizer else values
-        split = span - (step + 1 - change_step)
-        changed = tuple(
-            ChangedNode(
-                context.names[v], float(episode.peak_scores[v]), float(thresholds[v]), features
-            )
-            for v, features in zip(
-                nodes, explain(values[:, nodes], residuals[:, nodes], split), strict=True
-            )
-        )
-        self._begin_aftermath(
-            episode, change_step, nodes, self._readings(history, span - split), context
-        )
-        self.episode = None
-        regions = context.network.regions(nodes, context.names)
-        return Localization(step, episode.alarm_step, change_step, changed, regions)
-
-    def _begin_aftermath(
-        self, episode: Episode, change_step: int, nodes: Ints, since: Floats, context: Context
-    ) -> None:
-        window, named = context.settings.window, np.zeros(context.network.size, np.bool_)
-        named[nodes] = True
+    def _close(self, episode: Episode, change_step: int, localizer: Localizer) -> Localization:
+        model, window = self.model, localizer.context.settings.window
+        named = np.zeros(len(self.stale), np.bool_)
+        named[localizer.named(episode.peak_scores)[0]] = True
         # A changed node lends its Θ to its neighbours, which makes their scores noisier.
-        ignored = (
-            named | (context.solver_network.adjacency @ named > 0) | (self.model.normalizer is None)
-        )
+        beside = localizer.context.solver_network.adjacency @ named > 0
+        ignored = named | beside | (model.normalizer is None)
         discount = np.where(
-            ignored, np.inf, np.maximum(episode.peak_scores - self.model.statistic.idle, 0)
+            ignored, np.inf, np.maximum(episode.peak_scores - model.statistic.idle, 0)
         )
+        since = model.readings(localizer.history, localizer.step + 1 - change_step)
         # The margin covers an early date, and the jolt that a change gives the baseline.
         remaining = 2 * window + LAGS + window // 8 - np.sum(~np.isnan(since).any(axis=2), axis=0)
         self.aftermath.begin(change_step, discount, np.maximum(remaining, 1), named)
+        self.episode = None
+        return localizer.localize(episode, change_step)
 
-    def _adapt(self, step: int, history: History, context: Context) -> None:
-        model, window = self.model, context.settings.window
-        if model.normalizer is None:
-            return
-        model.normalizer.follow(history, self.aftermath.remaining == 0)
-        if self.episode:
-            return
-        if step % (_WINDOWS_BETWEEN_DRIFT_CHECKS * window) == 0:
-            self.unsettled |= model.normalizer.strays(history) & (self.aftermath.remaining == 0)
-        if self.unsettled.any():
-            nodes = np.flatnonzero(self.unsettled)
-            model.normalizer.relearn(history, nodes)
-            readings = self._readings(history, 2 * window)[:, nodes]
-            windows, model.unfilled[nodes], _ = split_windows(
-                readings, 2 * window, np.random.default_rng(step)
+    def _adapt(
+        self, step: int, history: History, context: Context, scores: Floats, settled: Mask | None
+    ) -> tuple[Notice, ...]:
+        """Learn the new normal of the nodes that have settled, calmed down or drifted."""
+        normalizer, window = self.model.normalizer, context.settings.window
+        if normalizer is None:
+            return ()
+        normalizer.follow(history, self.aftermath.remaining)
+        due, notices = [], []
+        if self.damping.restless_for.any() and len(calmed := self.damping.advance(scores)):
+            due.append(calmed)
+            notices.append(about_nodes(step, "calm", calmed, context))
+        if step % (_WINDOWS_BETWEEN_DRIFT_CHECKS * window) == 0 and self.episode is None:
+            due.append(np.flatnonzero(normalizer.strays(history) & (self.aftermath.remaining == 0)))
+        if settled is not None and len(nodes := np.flatnonzero(settled)):
+            due.append(nodes)
+        if due and len(nodes := np.unique(np.concatenate(due))):
+            normalizer.relearn(history, nodes)
+            readings = normalizer.latest(history, 2 * window)
+            rng = np.random.default_rng(step)
+            windows, self.model.unfilled[nodes], _ = split_windows(
+                readings[:, nodes], 2 * window, rng
             )
-            model.scorer.replace(nodes, windows)
-            self.unsettled[:] = False
+            self.model.scorer.replace(nodes, windows)
+            nodes = nodes[:0] if settled is None else np.flatnonzero(settled)
+            if len(restless := self.damping.examine(nodes, scores[nodes], readings[:, nodes])):
+                notices.append(about_nodes(step, "restless", restless, context))
+        return tuple(notices)

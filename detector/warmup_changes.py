@@ -1,13 +1,36 @@
 """Changes inside the warm-up, which would otherwise pass for a wide spread or a long memory."""
 
 import numpy as np
+from scipy import ndimage
 
 from ockg.detector import robust
-from ockg.detector.arrays import Floats
+from ockg.detector.arrays import Floats, Mask
 
 _MOST_SHIFTS = 3
 _SIGNIFICANCE = 7.0
 _SHORTEST_LEVEL = 8
+
+_MOST_INCIDENTS = 2
+_SHORTEST_INCIDENT = 3
+# In robust standard deviations: an incident reaches the first, and lasts while over the second.
+_INCIDENT_HEIGHT, _INCIDENT_EDGE = 6.0, 2.0
+
+
+def incidents(series: Floats) -> Mask:
+    """The stretches in which (steps, series) values were far off, and then came back.
+
+    A series that does this more than twice, like a pump that cycles, is taken to do it normally.
+    """
+    distance = np.abs(series - robust.median(series))
+    spread = robust.median(distance) / 0.6745
+    found = np.zeros(series.shape, np.bool_)
+    far = distance > _INCIDENT_HEIGHT * spread
+    for column in np.flatnonzero(far.sum(axis=0) >= _SHORTEST_INCIDENT):
+        runs, _ = ndimage.label(distance[:, column] > _INCIDENT_EDGE * spread[column])
+        large = np.flatnonzero(np.bincount(runs[far[:, column]]) >= _SHORTEST_INCIDENT)
+        if len(large) <= _MOST_INCIDENTS and runs[-1] not in large:
+            found[:, column] = np.isin(runs, large)
+    return found
 
 
 def level_offsets(series: Floats) -> Floats:

@@ -1,13 +1,29 @@
-"""What the end of the warm-up tells the operator."""
+"""What the detector tells the operator, besides changes."""
 
 import math
 
+from ockg.detector.arrays import Ints
+from ockg.detector.context import Context
 from ockg.detector.results import Notice
 from ockg.detector.settings import Settings
 from ockg.detector.warmup import Model
 
 # A warm-up is trusted to speak for a stretch this many times as long.
 _REACH = 20
+
+_NODE_NEWS = {
+    "silent": "sent no complete reading for a whole window",
+    "returned": "started to report again",
+    "restless": "kept changing after an alarm, and will raise another only for a far larger change",
+    "calm": "calmed down, and will raise alarms as before",
+}
+
+
+def about_nodes(step: int, kind: str, nodes: Ints, context: Context) -> Notice:
+    count = "1 node" if len(nodes) == 1 else f"{len(nodes):,} nodes"
+    return Notice(
+        step, kind, f"{count} {_NODE_NEWS[kind]}.", tuple(context.names[v] for v in nodes)
+    )
 
 
 def readiness_notices(step: int, model: Model, settings: Settings) -> tuple[Notice, ...]:
