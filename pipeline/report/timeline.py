@@ -108,7 +108,7 @@ def _shade(peaks: NDArray[np.float32]) -> dict[str, Any]:
     highest = float(scores.max()) or 1.0
     sample = scores[known] if known.any() else scores
     calm, busy = np.quantile(sample, [0.5, 0.8]).tolist()
-    hot = calm + 10 * (busy - calm) if busy > calm else max(highest, 2 * calm)
+    hot = calm + 16 * (busy - calm) if busy > calm else max(highest, 2 * calm)
     unit = hot / 10
     notch = np.log1p(highest / unit) / (_SHADES - 1)
     shades = np.where(known, 1 + np.rint(np.log1p(scores / unit) / notch), 0).astype(np.uint8)

@@ -7,7 +7,7 @@ function showNetwork(view, alarm, onNode) {
   const { names, x, y, edges, n_edges: total } = view.network;
   const changed = alarm?.nodes ?? [];
   const lit = new Set(changed);
-  const size = Math.min(14, Math.max(2.5, 65 / Math.sqrt(names.length)));
+  const size = Math.min(14, Math.max(2.5, 62 / Math.sqrt(names.length)));
 
   const lines = (pairs, line) => ({
     mode: "lines", hoverinfo: "skip", line,
@@ -27,7 +27,7 @@ function showNetwork(view, alarm, onNode) {
     dots([...names.keys()].filter((node) => !lit.has(node)), { color: colour("node"), size }),
     dots(changed, {
       color: colour(alarm?.change ? "change" : "change-soft"),
-      size: size + (changed.length > 200 ? 2 : 4),
+      size: size + (changed.length > 200 ? 2 : 3.5),
       line: { color: colour(alarm?.change ? "card" : "change"), width: 1 },
     }),
   ];

@@ -1,7 +1,7 @@
 // The parts of the page that are words: facts, headline, alarm list, notices and settings.
 
 const strength = (alarm) => (alarm.peak ?? alarm.score) / alarm.threshold;
-const times = (ratio) => `${number(ratio, 2)}×`;
+const times = (ratio) => `${number(ratio, ratio < 1.1 ? 3 : 2)}×`;
 
 function showFacts(view, clock) {
   const { network, timeline, run } = view;
@@ -58,11 +58,13 @@ function tellAlarm(view, clock, alarm) {
     const isStrongest = view.alarms.every((other) => strength(other) <= strength(alarm));
     const place = isStrongest ? "the strongest" : alarm === view.alarms.at(-1) ? "the latest" : "one";
     story.push(`This is ${place} of ${count(view.alarms.length, "alarm")}.`);
+  } else if (view.run && !view.alarms_dropped) {
+    story.push("There was no other alarm.");
   }
   return [[...(nodes.length ? who : ["Something"]), " changed", ...when(change)], story.join(" ")];
 }
 
-function listAlarms(view, clock, isNewestFirst, onChoose) {
+function listAlarms(view, clock, isLive, onChoose) {
   const list = byId("alarms");
   const top = highest(view.alarms.map(strength));
   const focused = list.contains(document.activeElement) && document.activeElement.value;
@@ -75,10 +77,11 @@ function listAlarms(view, clock, isNewestFirst, onChoose) {
       ...(alarm.peak === null ? [] : [` · ${times(strength(alarm))} threshold`, bar]));
   });
   const { scrollTop, scrollLeft } = list;
-  list.replaceChildren(...(isNewestFirst ? buttons.toReversed() : buttons));
+  list.replaceChildren(...(isLive ? buttons.toReversed() : buttons));
   list.scrollTo(scrollLeft, scrollTop);
   buttons.find((button) => button.value === focused)?.focus({ preventScroll: true });
-  byId("alarms-card").hidden = !buttons.length;
+  // A report's only change needs no list, and the plots can use the room.
+  byId("alarms-card").hidden = buttons.length < (isLive || view.alarms_dropped ? 1 : 2);
   say("alarms-title", count(buttons.length, "change"));
   say("alarms-note", view.alarms_dropped ? `${whole(view.alarms_dropped)} earlier ones are not listed.` : "");
 }

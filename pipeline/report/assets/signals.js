@@ -87,18 +87,20 @@ class SignalCards {
     const card = el("article", { className: "card", tabIndex: -1 },
       el("div", { className: "title" }, el("h4", {}, this.view.network.names[node]), el("span", { className: "note" }, strength)));
     const plots = [];
+    const hasMoved = features.some(({ change }) => change?.moved.length);
     features.forEach((feature, i) => {
       card.append(explanation(feature, total));
       if (!feature.values.length) return;
       const isLast = i === features.length - 1;
       const plot = el("div", { className: "plot" });
-      plot.style.height = `${(total > 1 ? 62 : 104) + (isLast ? 30 : 0)}px`;
+      const isSteady = hasMoved && !feature.change?.moved.length;
+      plot.style.height = `${(isSteady ? 46 : total > 1 ? 76 : 104) + (isLast ? 30 : 0)}px`;
       card.append(plot);
-      plots.push([plot, feature, isLast]);
+      plots.push([plot, feature, { isLast, isSteady }]);
     });
     const notes = [];
     if (total > features.length) notes.push(`${count(total - features.length, "more feature")} not shown.`);
-    if (score !== null && !features.some(({ change }) => change?.moved.length)) {
+    if (score !== null && !hasMoved) {
       notes.push("No clear move in level or spread: the change is in shape, or in how signals go together.");
     }
     card.append(el("p", { className: "note" }, notes.join(" ")));
@@ -123,29 +125,29 @@ function explanation({ name, change }, total) {
     el("span", { className: change.moved.includes(measure) ? "moved" : "" }, `${measure} ${beforeAfter(change[measure])}`)));
 }
 
-function drawSignal(plot, { values, change }, isLast, { clock, alarm, signals, view }) {
+function drawSignal(plot, { values, change }, { isLast, isSteady }, { clock, alarm, signals, view }) {
+  const color = colour(isSteady ? "node" : "score");
   const positions = clock.positions(signals);
   const centre = clock.position(alarm.change ?? alarm);
   const shapes = [changeLine(clock.x(centre))];
-  const measured = view.window * clock.tick;
-  const sides = change ? [[centre - measured, centre], [centre, centre + measured]] : [];
+  const sides = change ? [[centre - view.window * clock.tick, centre], [centre, clock.position(alarm.localized)]] : [];
   sides.forEach((side, i) => {
     const [x0, x1] = side.map((position) => clock.x(position));
     const [level, spread] = [change.level[i], change.spread[i]];
     if (level === null) return;
     const band = { type: "rect", x0, x1, y0: level - spread, y1: level + spread, line: { width: 0 } };
-    shapes.push({ ...band, layer: "below", fillcolor: colour(i ? "band" : "spread") });
-    shapes.push({ type: "line", x0, x1, y0: level, y1: level, line: { color: colour(i ? "change" : "level"), width: 1.2 } });
+    shapes.push({ ...band, layer: "below", fillcolor: colour(i && !isSteady ? "band" : "spread") });
+    shapes.push({ type: "line", x0, x1, y0: level, y1: level, line: { color: colour(isSteady ? "node" : i ? "change" : "level"), width: 1.2 } });
   });
   // A reading between two missing ones has no line to show it.
   const isAlone = (_, i) => (values[i - 1] ?? null) === null && (values[i + 1] ?? null) === null;
   const x = positions.map((position) => clock.x(position));
   const trace = {
-    x, y: values, mode: "lines", line: { color: colour("score"), width: 1.1 },
+    x, y: values, mode: "lines", line: { color, width: 1.1 },
     text: positions.map((position) => clock.label(position)),
     hovertemplate: "%{text}<br>%{y}<extra></extra>",
   };
-  const alone = { x: x.filter(isAlone), y: values.filter(isAlone), mode: "markers", marker: { color: colour("score"), size: 3 } };
+  const alone = { x: x.filter(isAlone), y: values.filter(isAlone), mode: "markers", marker: { color, size: 3 } };
   const range = positions.length > 1 ? [x[0], x.at(-1)] : undefined;
   draw(plot, [trace, { ...alone, hoverinfo: "skip" }], {
     margin: { l: 40, r: 10, t: 4, b: isLast ? 34 : 4 },

@@ -1,8 +1,8 @@
 // The score over time, above a heat map of every node's score.
 
-// More rows or columns than pixels would let the browser drop peaks, so they are pooled here.
-const HEAT_ROWS = 200;
-const LABELLED_ROWS = 20;
+// Shares of the plot's height.
+const HEAT_TOP = 0.57;
+const SCORE_BOTTOM = 0.62;
 
 class Timeline {
   constructor(onChoose) {
@@ -19,10 +19,7 @@ class Timeline {
   }
 
   show(view, clock, alarm) {
-    if (view !== this.view && view.timeline) {
-      const packed = atob(view.timeline.columns.shades);
-      this.shades = new Uint8Array(packed.length).map((_, i) => packed.charCodeAt(i));
-    }
+    if (view !== this.view) this.heatMap = view.timeline && new HeatMap(view, clock);
     Object.assign(this, { view, clock, alarm });
     byId("when").hidden = !view.timeline;
     byId("zoom-alarm").hidden = !alarm || alarm.peak === null;
@@ -70,27 +67,27 @@ class Timeline {
     const everything = [clock.positions(columns)[0], clock.position(latest)];
     const range = this.zoom ?? [everything[0] - clock.tick / 2, everything[1] + clock.tick / 2];
     byId("zoom-out").disabled = !this.zoom;
-    const rows = this.rows();
+    const rows = this.heatMap.rows(alarm, byId("rows").value === "changed");
     const scale = this.scoreScale();
-    const heat = this.heatTrace(rows, range);
+    const heat = this.heatMap.trace(rows, range, this.element.clientWidth);
     const isNarrow = this.element.clientWidth < 480;
-    const ticks = this.rowTicks(rows, isNarrow ? 10 : 16);
+    const ticks = this.heatMap.rowTicks(rows, alarm, isNarrow ? 10 : 16);
     draw(this.element, [heat, ...this.scoreTraces(scale.floor)], {
-      margin: { l: 44, r: 8, t: 6, b: 42 },
+      margin: { l: 44, r: 8, t: 18, b: 42 },
       xaxis: timeAxis(clock, { anchor: "y2", range: range.map((position) => clock.x(position)) }),
-      yaxis: axis({ domain: [0.62, 1], fixedrange: true, ...scale.axis }),
+      yaxis: axis({ domain: [SCORE_BOTTOM, 1], fixedrange: true, ...scale.axis }),
       yaxis2: axis({
-        domain: [0, 0.57], range: [rows.length - 0.5, -0.5], fixedrange: true,
+        domain: [0, HEAT_TOP], range: [rows.length - 0.5, -0.5], fixedrange: true,
         showgrid: false, ticks: "", automargin: true, ...ticks,
       }),
-      shapes: alarm ? this.marks(alarm) : [],
+      shapes: [this.heatBackdrop(), ...(alarm ? this.marks(alarm) : [])],
+      annotations: this.labels(scale, range),
     }, this.events);
 
-    const notes = ["Top: the score, its threshold (dashed) and alarms. Below: each node's score, coloured where it is high."];
+    const notes = ["Above, the score and its alarms. Below, each node's score."];
     if (points.width > 1) notes.push(`A point is the peak of ${whole(points.width)} snapshots.`);
-    if (heat.meta > 1 || rows[0].length > 1) {
-      notes.push(`A cell is the peak of ${count(rows[0].length, "node")} over ${count(heat.meta, "snapshot")}.`);
-    }
+    const pooled = [rows[0].length > 1 && count(rows[0].length, "node"), heat.meta > 1 && count(heat.meta, "snapshot")];
+    if (pooled.some(Boolean)) notes.push(`A cell is the peak of ${pooled.filter(Boolean).join(" and ")}.`);
     say("timeline-note", `${notes.join(" ")} Drag to zoom.`);
   }
 
@@ -151,90 +148,28 @@ class Timeline {
     ];
   }
 
+  /** It shows through where there is no score. */
+  heatBackdrop() {
+    const box = { type: "rect", xref: "paper", x0: 0, x1: 1, yref: "paper", y0: 0, y1: HEAT_TOP };
+    return { ...box, layer: "below", fillcolor: colour("edge"), line: { width: 0 } };
+  }
+
+  labels(scale, range) {
+    const { alarm, clock } = this;
+    const threshold = this.view.timeline.points.threshold[0];
+    const y = scale.axis.type === "log" ? Math.log10(threshold) : threshold;
+    const labels = [{ text: "threshold", xref: "paper", x: 0, xanchor: "left", y, yanchor: "bottom" }];
+    const position = alarm && this.span(alarm)[0];
+    if (alarm && position >= range[0] && position <= range[1]) {
+      const text = alarm.change ? "change" : "alarm";
+      labels.push({ text, x: clock.x(position), yref: "paper", y: 1, yanchor: "bottom", font: { color: colour("change") } });
+    }
+    return labels.map((label) => ({ ...label, showarrow: false }));
+  }
+
   marks(alarm) {
     const [x0, x1] = this.span(alarm).map((position) => this.clock.x(position));
-    const band = { type: "rect", x0, x1, yref: "paper", y0: 0.62, y1: 1, layer: "below" };
+    const band = { type: "rect", x0, x1, yref: "paper", y0: SCORE_BOTTOM, y1: 1, layer: "below" };
     return [{ ...band, fillcolor: colour("band"), line: { width: 0 } }, changeLine(x0)];
-  }
-
-  /** The nodes of each row. The chosen alarm's come first, then those of the others. */
-  rows() {
-    const { view, alarm } = this;
-    const changed = alarm?.nodes ?? [];
-    const isAlone = changed.length && byId("rows").value === "changed";
-    const others = isAlone ? [] : [...view.alarms.flatMap((each) => each.nodes), ...view.network.names.keys()];
-    const order = [...new Set([...changed, ...others])];
-    const size = Math.ceil(order.length / HEAT_ROWS);
-    return Array.from({ length: Math.ceil(order.length / size) }, (_, i) => order.slice(i * size, (i + 1) * size));
-  }
-
-  rowTicks(rows, length) {
-    if (rows.length <= LABELLED_ROWS) {
-      const ticktext = rows.map(([node]) => plotText(shorten(this.view.network.names[node], length)));
-      return { tickvals: [...rows.keys()], ticktext, tickfont: { size: 10 } };
-    }
-    const text = count(rows.flat().length, "node") + (this.alarm?.nodes.length ? ", changed ones on top" : "");
-    return { showticklabels: false, title: { text } };
-  }
-
-  /** Runs of stored columns to draw as one, in and next to `range`. A gap in time is an empty run. */
-  runs(range) {
-    const { clock } = this;
-    const { columns, latest } = this.view.timeline;
-    const starts = clock.positions(columns);
-    const ends = clock.timed ? columns.last_ts : [...starts.slice(1).map((step) => step - 1), latest.step];
-    const visible = [...starts.keys()].filter((i) => ends[i] + clock.tick >= range[0] && starts[i] - clock.tick <= range[1]);
-    const pixel = (range[1] - range[0]) / Math.max(this.element.clientWidth - 140, 100);
-    const runs = [];
-    for (const i of visible) {
-      const last = runs.at(-1);
-      if (last && last.end + clock.tick - last.start < pixel && starts[i] - last.start < 2 * pixel) {
-        last.end = ends[i];
-        last.columns.push(i);
-        continue;
-      }
-      const gap = last && { start: last.end + Math.max(clock.tick, pixel), columns: [] };
-      if (gap && gap.start < starts[i]) runs.push({ ...gap, end: starts[i] - clock.tick });
-      runs.push({ start: starts[i], end: ends[i], columns: [i] });
-    }
-    return runs;
-  }
-
-  heatTrace(rows, range) {
-    const { clock, shades } = this;
-    const { names } = this.view.network;
-    const { levels, calm, hot, width } = this.view.timeline.columns;
-    const runs = this.runs(range);
-    const labels = names.map(plotText);
-    const times = runs.map(({ start, end }) => clock.label(start) + (end > start ? ` to ${clock.label(end)}` : ""));
-    const [z, text] = [[], []];
-    for (const nodes of rows) {
-      const [scores, hovers] = [[], []];
-      runs.forEach((run, at) => {
-        let [peak, strongest] = [0, nodes[0]];
-        for (const column of run.columns) {
-          for (const node of nodes) {
-            const shade = shades[column * names.length + node];
-            if (shade > peak) [peak, strongest] = [shade, node];
-          }
-        }
-        scores.push(levels[peak]);
-        hovers.push(`<b>${labels[strongest]}</b><br>${times[at]}`);
-      });
-      z.push(scores);
-      text.push(hovers);
-    }
-    // The peak of many calm scores is higher than any one of them, and should look as calm.
-    const pooled = Float64Array.from(z.flat().filter((score) => score !== null)).sort();
-    const lift = Math.min(Math.max((pooled[pooled.length >> 1] ?? 0) - calm, 0), (hot - calm) / 2);
-    const edges = runs.length ? [...runs.map((run) => run.start), runs.at(-1).end + clock.tick] : [];
-    return {
-      type: "heatmap", yaxis: "y2", z, text, zmin: calm + lift, zmax: hot + lift, hoverongaps: false,
-      meta: width * highest([1, ...runs.map((run) => run.columns.length)]),
-      x: edges.map((position) => clock.x(position - clock.tick / 2)),
-      colorscale: [0, 0.3, 0.65, 1].map((stop, i) => [stop, colour(`heat-${i}`)]),
-      colorbar: { y: 0, yanchor: "bottom", len: 0.57, thickness: 7, xpad: 4, ypad: 0, x: 1, outlinewidth: 0, nticks: 5 },
-      hovertemplate: "%{text}<br>score about %{z:.2~r}<extra></extra>",
-    };
   }
 }
