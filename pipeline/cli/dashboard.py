@@ -5,16 +5,11 @@ from pathlib import Path
 
 import click
 
+from ockg.pipeline.cli.config_flag import config_flag
+
 
 @click.command()
-@click.option(
-    "--config",
-    "config_path",
-    type=click.Path(path_type=Path),
-    default="ockg.toml",
-    show_default=True,
-    help="The workers' configuration.",
-)
+@config_flag
 @click.option("--host", default="127.0.0.1", show_default=True, help="Address to serve on.")
 @click.option(
     "--port",

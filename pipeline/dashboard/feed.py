@@ -10,9 +10,10 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.dashboard.partitions import event_of, reading
+from ockg.pipeline.dashboard.records import event_of
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import list_topics
+from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.report.changes import MOST_ALARMS, MOST_NOTICES
 from ockg.pipeline.report.view import GraphView
 from ockg.topics import Alarm, Localization, Notice, Score
@@ -66,7 +67,7 @@ class Feed:
 
     async def _follow(self) -> NoReturn:
         depths = await self._find_partitions()
-        async with reading(self._kafka, depths, _POLL_MS) as consumer:
+        async with reading(self._kafka, depths, "reading the output topics") as consumer:
             history_ends = await self._position(consumer, depths)
             self._set_trouble(None)
             checked = time.monotonic()

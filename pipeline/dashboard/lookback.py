@@ -8,15 +8,17 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from ockg import topics
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.dashboard.partitions import event_of, reading
+from ockg.pipeline.dashboard.records import event_of
 from ockg.pipeline.join.values import Snapshot
 from ockg.pipeline.kafka import list_topics
+from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.report.changes import Change
 from ockg.pipeline.report.signals import RecentReadings, Signals, change_time, reach
 from ockg.pipeline.report.view import GraphView
 from ockg.topics.names import graph_partition, output_topic
 from ockg.topics.times import to_micros
 
+# A fetch left waiting at the topic's end holds up the next seek.
 _WAIT_MS = 20
 _BATCH = 50
 # So few records are quicker to read than to search.
@@ -33,7 +35,9 @@ async def read_signals(
     topic = output_topic(kafka.prefix, "snapshots")
     if state := (await list_topics(kafka)).get(topic):
         partition = TopicPartition(topic, graph_partition(view.name, state.partitions))
-        async with reading(kafka, [partition], _WAIT_MS) as consumer:
+        async with reading(
+            kafka, [partition], f"reading {topic}", fetch_max_wait_ms=_WAIT_MS
+        ) as consumer:
             history = _History(consumer, partition, view.name)
             async with aclosing(history.since(centre - wanted * interval)) as events:
                 async for event in events:

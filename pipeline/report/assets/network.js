@@ -48,10 +48,10 @@ function showNetwork(view, alarm, onNode) {
   const notes = [];
   if (changed.length) notes.push(`${alarm.change ? "Changed" : "Suspected"} nodes are lit. Click one for its signal.`);
   if (total > edges.length) notes.push(`The ${whole(edges.length)} strongest of ${whole(total)} edges are drawn.`);
-  say("network-note", [...notes, "Drag to zoom."].join(" "));
+  say("network-note", [...notes, ZOOM_HINT].join(" "));
 }
 
-/** Names beside a handful of nodes, leaving out those that would run into each other. */
+/** Names beside a handful of nodes, leaving out those that would cover another or its node. */
 function nodeLabels({ names, x, y }, nodes, element) {
   if (nodes.length > NAMED_NODES) return [];
   const unit = Math.min(element.clientWidth, element.clientHeight) / 2.4;
@@ -61,7 +61,9 @@ function nodeLabels({ names, x, y }, nodes, element) {
     const spot = (shift) => ({ node, text, shift, left: x[node] * unit, top: y[node] * unit + shift });
     const isFree = (a) => placed.every((b) =>
       Math.abs(a.left - b.left) > 3.5 * (a.text.length + b.text.length) + 6 || Math.abs(a.top - b.top) > 18);
-    const free = [17, -17].map(spot).find(isFree);
+    const coversNone = (a) => nodes.every((other) =>
+      Math.abs(a.left - x[other] * unit) > 3.5 * text.length + 6 || Math.abs(a.top - y[other] * unit) > 14);
+    const free = [17, -17].map(spot).find((a) => isFree(a) && coversNone(a));
     if (free) placed.push(free);
   }
   return placed.map(({ node, text, shift }) => ({

@@ -11,7 +11,7 @@ function showFacts(view, clock) {
     facts.push(`${clock.label(run?.ts ?? timeline.columns.ts[0])} to ${clock.name(timeline.latest)}${clock.zone}`);
   }
   say("name", view.name);
-  say("facts", facts.join(" · "));
+  byId("facts").replaceChildren(...facts.map((fact) => el("span", {}, fact)));
 }
 
 function showSummary(view, clock, alarm) {

@@ -2,6 +2,10 @@
 
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
 
+// On a touch screen, a drag has to scroll the page.
+const CAN_DRAG = !matchMedia("(pointer: coarse)").matches;
+const ZOOM_HINT = CAN_DRAG ? "Drag to zoom." : "";
+
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 function baseLayout(element) {
@@ -13,6 +17,7 @@ function baseLayout(element) {
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     showlegend: false,
+    dragmode: CAN_DRAG && "zoom",
     hovermode: "closest",
     hoverlabel: {
       bgcolor: colour("card"),

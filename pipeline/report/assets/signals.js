@@ -101,28 +101,34 @@ class SignalCards {
     const notes = [];
     if (total > features.length) notes.push(`${count(total - features.length, "more feature")} not shown.`);
     if (score !== null && !hasMoved) {
-      notes.push("No clear move in level or spread: the change is in shape, or in how signals go together.");
+      notes.push("Allowing for any cycle and the recent past, neither level nor spread clearly moved.");
     }
     card.append(el("p", { className: "note" }, notes.join(" ")));
 
-    // Plots cost far more than cards, so each waits until it is near the screen.
-    const { clock, alarm, signals, view } = this;
-    const watcher = new IntersectionObserver((entries) => {
-      if (!entries.some((entry) => entry.isIntersecting)) return;
-      watcher.disconnect();
-      if (card.isConnected) for (const plot of plots) drawSignal(...plot, { clock, alarm, signals, view });
-    }, { rootMargin: "1200px" });
-    watcher.observe(card);
+    // Plots cost far more than cards. They follow one card at a time, so the page stays quick to answer.
+    const drawPlots = () => card.isConnected && plots.forEach((plot) => drawSignal(...plot, this));
+    if (byId("signals").children.length < CARDS_AT_ONCE) setTimeout(drawPlots);
+    else whenNearScreen(card, drawPlots);
     return card;
   }
+}
+
+function whenNearScreen(element, action) {
+  const watcher = new IntersectionObserver((entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
+    watcher.disconnect();
+    action();
+  }, { rootMargin: "600px" });
+  watcher.observe(element);
 }
 
 function explanation({ name, change }, total) {
   const isNumbered = /^\d+$/.test(name);
   const label = (total > 1 || !isNumbered) && el("b", {}, isNumbered ? `feature ${name}` : name);
+  const scale = change && Math.max(...change.spread, Math.abs(change.level[1] - change.level[0]));
   const measures = change ? ["level", "spread"] : [];
   return el("div", { className: "feature" }, label, ...measures.map((measure) =>
-    el("span", { className: change.moved.includes(measure) ? "moved" : "" }, `${measure} ${beforeAfter(change[measure])}`)));
+    el("span", { className: change.moved.includes(measure) ? "moved" : "" }, `${measure} ${beforeAfter(change[measure], scale)}`)));
 }
 
 function drawSignal(plot, { values, change }, { isLast, isSteady }, { clock, alarm, signals, view }) {

@@ -37,11 +37,15 @@ function number(value, digits = 3) {
   return value.toLocaleString("en-US", { maximumSignificantDigits: significant });
 }
 
-/** "a → b", with the digits that it takes to tell the two apart. */
-function beforeAfter([before, after]) {
-  let digits = 3;
-  while (digits < 12 && before !== after && number(before, digits) === number(after, digits)) digits++;
-  return `${number(before, digits)} → ${number(after, digits)}`;
+/** "a → b", to three digits of `scale`: finer ones would be noise. */
+function beforeAfter(pair, scale) {
+  const magnitude = (value) => Math.floor(Math.log10(Math.abs(value)));
+  const write = (value) => {
+    if (!value || !scale) return number(value, 6);
+    const digits = Math.min(3 + magnitude(value) - magnitude(scale), 15);
+    return digits < 1 && Math.abs(value) < 1 ? "0" : number(value, Math.max(digits, 1));
+  };
+  return pair.map(write).join(" → ");
 }
 
 const SECOND = 1e6;

@@ -88,7 +88,7 @@ class Timeline {
     if (points.width > 1) notes.push(`A point is the peak of ${whole(points.width)} snapshots.`);
     const pooled = [rows[0].length > 1 && count(rows[0].length, "node"), heat.meta > 1 && count(heat.meta, "snapshot")];
     if (pooled.some(Boolean)) notes.push(`A cell is the peak of ${pooled.filter(Boolean).join(" and ")}.`);
-    say("timeline-note", `${notes.join(" ")} Drag to zoom.`);
+    say("timeline-note", `${notes.join(" ")} ${ZOOM_HINT}`);
   }
 
   /** A log scale when one peak would press the threshold flat against the axis. */
