@@ -36,7 +36,9 @@ def chromium():
         give_up("there is no chromium on PATH")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+        browser = playwright.chromium.launch(
+            executable_path=path, args=[*_OFFLINE, "--disable-lcd-text"]
+        )
         yield browser
         browser.close()
 
@@ -67,23 +69,15 @@ class Tab:
     def time_range(self):
         return self.plot("#timeline", "plot.layout.xaxis.range")
 
-    def hover_text(self, selector, point, subplot="xy"):
-        self.page.locator(selector).evaluate(
-            """(plot, [point, subplot]) => {
-                Plotly.Fx.unhover(plot);
-                Plotly.Fx.hover(plot, [point], subplot);
-            }""",
-            [point, subplot],
-        )
-        return self.page.locator(f"{selector} .hovertext").text_content()
+    def hover(self, element, height=0.5):
+        """Point at a part of a plot. plotly takes the mouse on a layer above it."""
+        element.scroll_into_view_if_needed()
+        box = element.bounding_box()
+        self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] * height)
+        return self.page.locator(".hovertext")
 
     def click_point(self, selector):
-        """Click a plotted point. plotly takes the mouse on a layer above it."""
-        point = self.page.locator(selector).first
-        point.scroll_into_view_if_needed()
-        box = point.bounding_box()
-        self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        self.page.locator(".hovertext").wait_for()
+        self.hover(self.page.locator(selector).first).wait_for()
         self.page.mouse.down()
         self.page.mouse.up()
 

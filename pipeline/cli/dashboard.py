@@ -1,11 +1,17 @@
 """`ockg dashboard`"""
 
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from ockg.pipeline.cli.config_flag import config_flag
+from ockg.pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @click.command()
@@ -25,7 +31,15 @@ from ockg.pipeline.cli.config_flag import config_flag
     show_default=True,
     help="How many of each graph's newest scores to show.",
 )
-def command(config_path: Path, host: str, port: int, history: int) -> None:
+@click.option(
+    "--coordinates",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The nodes' places, for each graph whose nodes it names.",
+)
+def command(
+    config_path: Path, host: str, port: int, history: int, coordinates: Path | None
+) -> None:
     """Serve a live view of the output topics, until interrupted. It only reads."""
     import asyncio
 
@@ -41,9 +55,26 @@ def command(config_path: Path, host: str, port: int, history: int) -> None:
     configure_command_logging()
     config = load_config(config_path)
     graphs = {name: read_graph(section.graph) for name, section in config.graphs.items()}
+    if coordinates:
+        _place(graphs.values(), coordinates)
     with sigterm_interrupts(), suppress(KeyboardInterrupt):
         asyncio.run(
             serve_dashboard(
                 config, graphs, host=host, port=port, history=history, on_ready=announce
             )
         )
+
+
+def _place(graphs: Collection["nx.Graph"], path: Path) -> None:
+    from ockg.pipeline.console import note
+    from ockg.pipeline.graphs.coordinates import place_nodes, read_coordinates
+
+    coordinates, refusals = read_coordinates(path), []
+    for graph in graphs:
+        try:
+            for line in place_nodes(graph, coordinates):
+                note(line)
+        except InputError as error:
+            refusals.append(error)
+    if len(refusals) == len(graphs):
+        raise refusals[0]

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _POLL_MS = 500
 _BATCH = 200
 _CHECK_SECONDS = 2
-_ANSWER_SECONDS = 6
+_ANSWER_SECONDS = 4
 _RETRY_SECONDS = 1
 
 
@@ -38,6 +38,8 @@ class Feed:
         """Whether the history that the topics held at the start is still being read."""
         self.revisions = Counter[str]()
         """How many events each graph's view has taken."""
+        self.scored_at: dict[str, float] = {}
+        """When each graph's newest score reached Kafka, in seconds since the epoch."""
         self._kafka = kafka
         self._views = {name.encode(): view for name, view in views.items()}
         self._depths = {
@@ -123,6 +125,7 @@ class Feed:
         match event := event_of(record):
             case Score():
                 view.add_score(event)
+                self.scored_at[view.name] = record.timestamp / 1_000
             case Alarm() | Localization() | Notice():
                 view.log.add(event)
         self.revisions[view.name] += 1

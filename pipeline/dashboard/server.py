@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import os
 import secrets
+import time
 from collections.abc import Callable, Mapping
 
 import networkx as nx
@@ -12,6 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ockg.pipeline.config import Config
+from ockg.pipeline.config.durations import SECOND
 from ockg.pipeline.dashboard.feed import Feed
 from ockg.pipeline.dashboard.lookback import read_signals
 from ockg.pipeline.errors import OckgError
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _LOOKBACK_SECONDS = 60
 _LOOKBACKS_AT_ONCE = 2
+_SLACK = 10 * SECOND
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -97,6 +100,7 @@ class _Routes:
         return _json(
             trouble=feed.trouble and printable(feed.trouble),
             loading=not is_due,
+            quiet=self._quiet(view.name),
             revision=revision,
             alarms={name: len(each.log.changes) for name, each in self._views.items()},
             view=view.to_json() if is_sent else None,
@@ -115,6 +119,14 @@ class _Routes:
             log.warning("Cannot read an alarm's signals: %s", str(error) or "it takes too long.")
             return _json(signals=None)
         return _json(signals=signals.to_json())
+
+    def _quiet(self, graph: str) -> float | None:
+        """Seconds since the graph's newest score, once that is longer than a working stream's."""
+        section, now = self._config.graphs[graph], time.time()
+        seconds = now - self._feed.scored_at.get(graph, now)
+        return (
+            seconds if seconds * SECOND > 2 * (section.interval + section.grace) + _SLACK else None
+        )
 
     def _graph(self, request: web.Request) -> GraphView:
         view = self._views.get(request.query.get("graph", ""))

@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
@@ -37,7 +38,9 @@ def events_of(run, start=0, stop=None):
         yield from verdict.events
 
 
-def publish(kafka, events, junk=()):
+def publish(kafka, events, junk=(), stale=None):
+    """The events of the graph named `stale` are dated two hours back."""
+
     async def send():
         await create_topics(kafka)
         async with AIOKafkaProducer(**client_options(kafka)) as producer:
@@ -45,7 +48,8 @@ def publish(kafka, events, junk=()):
                 await producer.send(output_topic(kafka.prefix, output), value, key)
             for event in events:
                 topic = output_topic(kafka.prefix, f"{type(event).__name__.lower()}s")
-                await producer.send(topic, encode(event), event.graph.encode())
+                sent = int(1_000 * (time.time() - 7_200 * (event.graph == stale)))
+                await producer.send(topic, encode(event), event.graph.encode(), timestamp_ms=sent)
 
     # Playwright keeps an event loop running in this thread.
     with ThreadPoolExecutor() as thread:
@@ -93,15 +97,20 @@ def test_history_then_live_updates_of_two_graphs(kafka, browser, tmp_path):
     odd = Run(nx.path_graph(HOSTILE), 1_100, {1_000: [0, 1]}, name=HOSTILE[0])
     history = sorted([*events_of(plant, 0, 1_100), *events_of(odd)], key=lambda event: event.ts)
     junk = [(output, b"plant", b"{") for output in ("alarms", "snapshots")]
-    publish(kafka, [*history, plant.alarm(900)], [*junk, ("notices", b"plant", None)])
+    publish(kafka, [*history, plant.alarm(900)], [*junk, ("notices", b"plant", None)], odd.name)
 
-    with dashboard(configure(tmp_path, kafka, plant, odd), "--history", "400") as address:
+    places = tmp_path / "places.csv"
+    places.write_text("node,x,y\n" + "".join(f"n{i},0,{i}\n" for i in range(12)))
+    flags = ["--history", "400", "--coordinates", places]
+
+    with dashboard(configure(tmp_path, kafka, plant, odd), *flags) as address:
         tab = Tab(browser, address)
         page = tab.page
         expect(page.locator("h2")).to_have_text("n9 changed at 2024-03-01 17:30 UTC")
         expect(page.locator("#alarms button")).to_have_count(3)
         expect(page.locator("#status")).to_contain_text("Live")
-        assert tab.plot("#timeline", "plot.data[2].x.length") == 400
+        assert tab.plot("#timeline", "plot.data[2].x[0]").startswith("2024-03-01 11:40")
+        assert set(tab.plot("#network", "plot.data[0].x")) == {0}
 
         # Its scores are out of reach, and its readings are still found.
         page.locator("#alarms button").last.click()
@@ -119,8 +128,12 @@ def test_history_then_live_updates_of_two_graphs(kafka, browser, tmp_path):
         expect(page.locator("#alarms button").first).to_contain_text("1 node")
         assert (tab.lit_nodes(), tab.time_range()) == (["n2", "n3"], zoomed)
 
+        page.locator("#follow").click()
+        assert tab.lit_nodes() == ["n7"]
+
         page.locator("#graphs").select_option(odd.name)
         expect(page.locator("#signals h4")).to_have_text(HOSTILE[:2])
+        expect(page.locator("#status")).to_have_text("No new score for 2 hours")
         expect(page.locator("#graphs option").last).to_have_text(f"{odd.name} (1 alarm)")
         assert tab.complaints == []
         assert all(url.startswith(address) for url in tab.requests)

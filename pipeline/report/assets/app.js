@@ -68,6 +68,7 @@ class App {
     if (changed("alarms", view.alarms.map(({ id, peak, change }) => [id, peak, change]))) {
       listAlarms(view, clock, this.isLive, (id) => this.choose(id));
     }
+    byId("follow").hidden = !this.isLive || alarm?.id !== this.chosen;
     markAlarm(alarm, changed("mark", alarm?.id));
     if (changed("notices", view.notices)) listNotices(view, clock);
     if (changed("settings", view.settings)) listSettings(view);

@@ -32,13 +32,12 @@ class HeatMap {
   }
 
   /** Runs of stored columns to draw as one, in and next to `range`. A gap in time is an empty run. */
-  runs(range, plotWidth) {
+  runs(range, pixel) {
     const { clock } = this;
     const { columns, latest } = this.view.timeline;
     const starts = clock.positions(columns);
     const ends = clock.timed ? columns.last_ts : [...starts.slice(1).map((step) => step - 1), latest.step];
     const visible = [...starts.keys()].filter((i) => ends[i] + clock.tick >= range[0] && starts[i] - clock.tick <= range[1]);
-    const pixel = (range[1] - range[0]) / Math.max(plotWidth - 140, 100);
     const runs = [];
     for (const i of visible) {
       const last = runs.at(-1);
@@ -54,11 +53,11 @@ class HeatMap {
     return runs;
   }
 
-  trace(rows, range, plotWidth) {
+  trace(rows, range, pixel) {
     const { clock, shades } = this;
     const { names } = this.view.network;
     const { levels, calm, hot, width } = this.view.timeline.columns;
-    const runs = this.runs(range, plotWidth);
+    const runs = this.runs(range, pixel);
     const labels = names.map(plotText);
     const times = runs.map(({ start, end }) => clock.label(start) + (end > start ? ` to ${clock.label(end)}` : ""));
     const [z, text] = [[], []];

@@ -44,9 +44,14 @@ const app = new App({ isLive: true, signalsOf });
 function showStatus(status, message = null) {
   trouble = message;
   say("status", status);
-  byId("status").classList.toggle("away", Boolean(message));
+  byId("status").classList.toggle("away", !status.startsWith("Live"));
   byId("trouble").hidden = !message;
   say("trouble", message ? `${message} This page will catch up by itself.` : "");
+}
+
+function duration(seconds) {
+  const [size, unit] = [[86_400, "day"], [3_600, "hour"], [60, "minute"]].find(([size]) => seconds >= size) ?? [1, "second"];
+  return count(Math.floor(seconds / size), unit);
 }
 
 function liveStatus() {
@@ -74,7 +79,8 @@ async function refresh() {
   }
   document.querySelector("main").classList.toggle("waiting", app.view?.name !== graph);
   if (state.trouble) showStatus("Waiting for Kafka", state.trouble);
-  else showStatus(state.loading ? "Reading history…" : liveStatus());
+  else if (state.loading) showStatus("Reading history…");
+  else showStatus(state.quiet ? `No new score for ${duration(state.quiet)}` : liveStatus());
 }
 
 async function poll() {
@@ -95,6 +101,7 @@ byId("graphs").onchange = (event) => {
   remember({ graph, alarm: null });
   refresh();
 };
+byId("follow").onclick = () => app.choose(null);
 byId("status").hidden = false;
 document.querySelector("main").classList.add("waiting");
 showStatus("Connecting…");

@@ -9,10 +9,10 @@ function showNetwork(view, alarm, onNode) {
   const lit = new Set(changed);
   const size = Math.min(14, Math.max(2.5, 62 / Math.sqrt(names.length)));
 
+  // As a trace, every edge would be an element of its own, and slow to redraw.
   const lines = (pairs, line) => ({
-    mode: "lines", hoverinfo: "skip", line,
-    x: pairs.flatMap(([u, v]) => [x[u], x[v], null]),
-    y: pairs.flatMap(([u, v]) => [y[u], y[v], null]),
+    type: "path", layer: "below", line, visible: pairs.length > 0,
+    path: pairs.map(([u, v]) => `M${x[u]},${y[u]}L${x[v]},${y[v]}`).join(""),
   });
   const dots = (nodes, marker) => ({
     mode: "markers", hoverinfo: "text", marker, cliponaxis: false, customdata: nodes,
@@ -21,9 +21,11 @@ function showNetwork(view, alarm, onNode) {
     hovertext: nodes.map((node) => plotText(names[node])),
   });
   const thin = Math.min(1, Math.max(0.2, 25 / Math.sqrt(edges.length || 1)));
-  const traces = [
+  const shapes = [
     lines(edges, { color: colour("edge"), width: thin }),
     lines(edges.filter(([u, v]) => lit.has(u) && lit.has(v)), { color: colour("change"), width: 1.4 * thin }),
+  ];
+  const traces = [
     dots([...names.keys()].filter((node) => !lit.has(node)), { color: colour("node"), size }),
     dots(changed, {
       color: colour(alarm?.change ? "change" : "change-soft"),
@@ -35,6 +37,7 @@ function showNetwork(view, alarm, onNode) {
   const layout = {
     margin: { l: 4, r: 4, t: 4, b: 4 },
     uirevision: `${view.name} ${element.dataset.resets}`,
+    shapes,
     xaxis: hidden,
     yaxis: { ...hidden, scaleanchor: "x" },
     annotations: nodeLabels(view.network, alarm ? changed : [...names.keys()], element),

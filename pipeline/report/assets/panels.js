@@ -54,11 +54,14 @@ function tellAlarm(view, clock, alarm) {
   else story.push("Its scores are older than the history shown.");
   if (!nodes.length) story.push("No single node stands out.");
   if (nodes.length > 1 && regions.length) story.push(regions.length > 1 ? `The nodes lie in ${whole(regions.length)} separate regions.` : "The nodes are connected.");
-  if (view.alarms.length > 1) {
+  const newer = view.alarms.length - 1 - view.alarms.indexOf(alarm);
+  if (!view.run) {
+    if (newer) story.push(`${count(newer, "alarm")} came after it.`);
+  } else if (view.alarms.length > 1) {
     const isStrongest = view.alarms.every((other) => strength(other) <= strength(alarm));
-    const place = isStrongest ? "the strongest" : alarm === view.alarms.at(-1) ? "the latest" : "one";
+    const place = isStrongest ? "the strongest" : newer ? "one" : "the latest";
     story.push(`This is ${place} of ${count(view.alarms.length, "alarm")}.`);
-  } else if (view.run && !view.alarms_dropped) {
+  } else if (!view.alarms_dropped) {
     story.push("There was no other alarm.");
   }
   return [[...(nodes.length ? who : ["Something"]), " changed", ...when(change)], story.join(" ")];

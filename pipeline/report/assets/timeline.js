@@ -69,10 +69,10 @@ class Timeline {
     byId("zoom-out").disabled = !this.zoom;
     const rows = this.heatMap.rows(alarm, byId("rows").value === "changed");
     const scale = this.scoreScale();
-    const heat = this.heatMap.trace(rows, range, this.element.clientWidth);
+    const heat = this.heatMap.trace(rows, range, this.pixel(range));
     const isNarrow = this.element.clientWidth < 480;
     const ticks = this.heatMap.rowTicks(rows, alarm, isNarrow ? 10 : 16);
-    draw(this.element, [heat, ...this.scoreTraces(scale.floor)], {
+    draw(this.element, [heat, ...this.scoreTraces(scale.floor, range)], {
       margin: { l: 44, r: 8, t: 18, b: 42 },
       xaxis: timeAxis(clock, { anchor: "y2", range: range.map((position) => clock.x(position)) }),
       yaxis: axis({ domain: [SCORE_BOTTOM, 1], fixedrange: true, ...scale.axis }),
@@ -104,22 +104,44 @@ class Timeline {
     return { floor, axis: { type: "log", title: { text: "score (log)" }, range, dtick } };
   }
 
-  scoreTraces(floor) {
+  pixel(range) {
+    return (range[1] - range[0]) / Math.max(this.element.clientWidth - 140, 100);
+  }
+
+  /** The points worth drawing: each pixel's lowest and highest, and the next one on each side. */
+  extremes(range) {
+    const { points } = this.view.timeline;
+    const positions = this.clock.positions(points);
+    const width = this.pixel(range);
+    const pixels = new Map();
+    positions.forEach((position, i) => {
+      if (positions[i + 1] < range[0] || positions[i - 1] > range[1]) return;
+      const pixel = Math.floor((position - range[0]) / width);
+      const [low, high] = pixels.get(pixel) ?? [i, i];
+      pixels.set(pixel, [points.score[i] < points.score[low] ? i : low, points.score[i] > points.score[high] ? i : high]);
+    });
+    return [...new Set([...pixels.values()].flat())].sort((a, b) => a - b);
+  }
+
+  scoreTraces(floor, range) {
     const { clock, view } = this;
     const { points } = view.timeline;
     const line = { x: [], y: [], customdata: [] };
     const bar = { x: [], y: [] };
     const positions = clock.positions(points);
-    positions.forEach((position, i) => {
+    const drawn = this.extremes(range);
+    const gap = Math.max(10 * points.width * clock.tick, 3 * this.pixel(range));
+    drawn.forEach((i, place) => {
+      const position = positions[i];
       const x = clock.x(position);
-      if (i && position - positions[i - 1] > 10 * points.width * clock.tick) {
+      if (place && position - positions[drawn[place - 1]] > gap) {
         for (const values of Object.values(line)) values.push(null);
       }
       line.x.push(x);
       line.y.push(Math.max(points.score[i], floor));
       line.customdata.push([clock.label(position), points.score[i], points.threshold[i]]);
       const threshold = points.threshold[i];
-      if (threshold !== points.threshold[i - 1] || threshold !== points.threshold[i + 1]) {
+      if (threshold !== points.threshold[drawn[place - 1]] || threshold !== points.threshold[drawn[place + 1]]) {
         bar.x.push(x);
         bar.y.push(threshold);
       }

@@ -77,17 +77,18 @@ def test_names_stay_text(show):
     short = {name for name in HOSTILE if len(name) <= 16}
     assert short <= set(page.locator("#timeline .y2tick").all_text_contents())
     for row, name in enumerate(HOSTILE):
-        assert tab.hover_text("#network", {"curveNumber": 3, "pointNumber": row}) == name
-        cell = {"curveNumber": 0, "pointNumber": [row, 5]}
-        assert tab.hover_text("#timeline", cell, "xy2").startswith(f"{name}2024")
+        expect(tab.hover(page.locator("#network .point").nth(row))).to_have_text([name])
+        cell = tab.hover(page.locator("#timeline .hm image"), (row + 0.5) / len(graph))
+        expect(cell).to_contain_text([f"{name}2024"])
     page.locator("#alarms button").last.click()
     expect(page.locator("#network .annotation")).to_have_text([HOSTILE[1], HOSTILE[4]])
     assert page.locator("script").count() == 3
     assert page.locator("img, a").count() == 0
 
 
-def test_the_policy_stops_any_other_script(show):
-    tab = show(Run(steps=40, changes={}))
+def test_a_calm_run_and_the_policy_against_other_scripts(show):
+    tab = show(Run(changes={}))
+    expect(tab.page.locator("#story")).to_contain_text("At its highest it reached 37% of it.")
     tab.page.evaluate(
         "document.body.append(Object.assign(document.createElement('script'), {text: 'ran = 1'}))"
     )
@@ -98,7 +99,6 @@ def test_the_policy_stops_any_other_script(show):
 @pytest.mark.parametrize(
     ("run", "headline", "plots"),
     [
-        (Run(changes={}), "No change found", 2),
         (Run(steps=0), "Nothing was scored", 1),
         (Run(steps=31), "No change found", 2),
         (Run(steps=85), "Alarm at 2024-03-01 01:23 UTC", 3),
@@ -106,7 +106,7 @@ def test_the_policy_stops_any_other_script(show):
         (Run(named(nx.empty_graph(1)), changes={80: [0]}, start=0), "n0 changed at snapshot 80", 3),
         (Run(missing=1.0), "2 of 12 nodes changed at 2024-03-01 01:20 UTC", 4),
     ],
-    ids=["calm", "empty", "one score", "not localized", "no nodes", "one untimed node", "missing"],
+    ids=["empty", "one score", "not localized", "no nodes", "one untimed node", "missing"],
 )
 def test_unusual_runs(show, run, headline, plots):
     tab = show(run)
@@ -125,5 +125,8 @@ def test_hundreds_of_alarms_and_nodes_on_a_narrow_screen(show):
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 360
     rows, columns = tab.plot("#timeline", "[plot.data[0].z.length, plot.data[0].z[0].length]")
     assert max(rows, columns) < 250
+    peak = max(verdict.score or 0 for _, verdict in run)
+    line = tab.plot("#timeline", "plot.data[2].y")
+    assert (len(line) < 500, max(line)) == (True, pytest.approx(peak))
     strongest = "Math.max(...plot.data[0].z[0]) > 11 && plot.data[0].text[0].join()"
     assert "n599" in tab.plot("#timeline", strongest)

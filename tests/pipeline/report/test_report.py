@@ -93,12 +93,12 @@ def test_the_heat_map_holds_each_score_and_each_gap(page):
 
 
 def test_memory_and_page_stop_growing(page):
-    changes = {step: list(range(step % 20, step % 20 + 12)) for step in range(20, 32_000, 15)}
+    changes = {step: list(range(step % 20, step % 20 + 8)) for step in range(20, 32_000, 16)}
     run = Run(named(nx.path_graph(40)), 32_020, changes, window=4)
     report, sizes = Report(run.name, run.graph, run.settings), []
     for snapshot, verdict in run:
         report.add(snapshot, verdict)
-        if verdict.step in (16_000, 32_000):
+        if verdict.step in (16_100, 32_000):
             sizes.append(len(pickle.dumps(report)))
     assert sizes[1] < 1.2 * sizes[0]
     data = data_of(report, page)
