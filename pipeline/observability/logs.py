@@ -1,12 +1,15 @@
 """Logs on standard error, as text or as one JSON object a line."""
 
+import asyncio
 import logging
 import sys
+import threading
 import time
 
 from ockg.pipeline.text import printable
 
 _LIBRARIES = ("aiokafka", "faust", "mode", "aiohttp", "asyncio", "numba")
+_REPEAT_SECONDS = 30
 
 
 class _TextFormatter(logging.Formatter):
@@ -14,6 +17,25 @@ class _TextFormatter(logging.Formatter):
 
     def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
         return printable(super().formatMessage(record))
+
+
+class _Repeats(logging.Filter):
+    """Lets each of a library's complaints through once in a while. An outage makes 70 a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[tuple[str, str]] = set()
+        self._since = 0.0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING or record.name.partition(".")[0] not in _LIBRARIES:
+            return True
+        if abs(record.created - self._since) > _REPEAT_SECONDS:
+            self._seen, self._since = set(), record.created
+        complaint = (record.name, str(record.msg))
+        first = complaint not in self._seen
+        self._seen.add(complaint)
+        return first
 
 
 def configure_logging(log_format: str = "text", level: str = "info") -> None:
@@ -42,8 +64,16 @@ def configure_command_logging() -> None:
 def _install(formatter: logging.Formatter, own_level: int, library_level: int) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(formatter)
+    handler.addFilter(_Repeats())
+    threading.excepthook = _log_thread_failure
     logging.basicConfig(handlers=[handler], level=library_level, force=True)
     logging.captureWarnings(capture=True)
     logging.getLogger("ockg").setLevel(own_level)
     for library in _LIBRARIES:
         logging.getLogger(library).setLevel(library_level)
+
+
+def _log_thread_failure(failure: threading.ExceptHookArgs) -> None:
+    # Faust's consumer thread ends in a cancellation when it is stopped while the broker is away.
+    if not issubclass(failure.exc_type, asyncio.CancelledError | SystemExit):
+        logging.getLogger(__name__).error("A thread failed.", exc_info=failure.exc_value)
