@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, repeat
+from operator import contains
 from typing import Any
 
 import orjson
@@ -21,6 +22,7 @@ MAX_MAGNITUDE = 1e100
 """Squares and sums of larger values would overflow."""
 
 _FIRST, _LAST = to_micros(datetime(1000, 1, 1)), to_micros(datetime(9999, 1, 1))
+_LONGEST_TIME = 64
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
 
@@ -86,6 +88,17 @@ def parse_record(data: bytes | None) -> dict[str, Any]:
     return document
 
 
+def parse_records(records: Sequence[Any]) -> list[dict[str, Any]]:
+    """Many plain records at once. Raises ValueError or TypeError if any needs `parse_record`."""
+    documents = list(map(orjson.loads, records))
+    if set(map(type, documents)) != {dict} or any(map(contains, documents, repeat("__faust"))):
+        raise ValueError("not all plain")
+    if max(map(len, records)) > 2 * MAX_NESTING:
+        for data in records:
+            _check_size(data)
+    return documents
+
+
 def read_fields(document: dict[str, Any], time_field: str, value_field: str) -> Reading:
     if value_field not in document:
         raise ReadingError("malformed", f'The record has no "{value_field}" field.')
@@ -109,7 +122,7 @@ def read_fields(document: dict[str, Any], time_field: str, value_field: str) -> 
 
 def parse_time(stamp: object) -> int:
     """Microseconds from ISO 8601 text, or from an epoch number whose size tells its unit."""
-    if type(stamp) is str and len(stamp) <= 64:
+    if type(stamp) is str and len(stamp) <= _LONGEST_TIME:
         return _parse_iso(stamp)
     if (type(stamp) is int or type(stamp) is float) and (size := abs(stamp)) < 1e20:
         if size < 1e11:
@@ -122,8 +135,14 @@ def parse_time(stamp: object) -> int:
     raise _not_a_time()
 
 
+def parse_times(stamps: Sequence[Any]) -> list[int]:
+    if set(map(type, stamps)) == {str} and max(map(len, stamps)) <= _LONGEST_TIME:
+        return list(map(_parse_iso, stamps))
+    return list(map(parse_time, stamps))
+
+
 # Nodes on one grid all send the same few strings.
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _parse_iso(stamp: str) -> int:
     try:
         moment = datetime.fromisoformat(stamp)

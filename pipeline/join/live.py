@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import islice, repeat
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _BUDGET = 100_000_000
 """Bytes of waiting readings that one graph may hold."""
 _ENTRY_BYTES = 300
 _AHEAD = 4000
+# One node's records are checked as a run by C code. A bad one sends its run the slow way.
+_SHORTEST_RUN, _LONGEST_RUN = 16, 512
 
 _MESSAGES = {
     "duplicate": "The node already has a reading in this slot. The first one counts.",
@@ -81,7 +84,8 @@ class LiveJoin:
         if self._packer is None:
             self._hold(source, records, now)
         else:
-            self._join(self._packer, source, records, now)
+            for start in range(0, len(records), _LONGEST_RUN):
+                self._join(self._packer, source, records[start : start + _LONGEST_RUN], now)
         source.position = max(source.position, records[-1].offset + 1)
 
     def close(self, now: float, limit: int | None = None) -> list[Snapshot]:
@@ -125,11 +129,16 @@ class LiveJoin:
         )
 
     def _join(
-        self, packer: RowPacker, source: Source, records: Iterable[Record], now: float
+        self, packer: RowPacker, source: Source, records: Sequence[Record], now: float
     ) -> None:
-        # `read`, spelled out: this loop is most of a worker's time.
         add, pack, number = self.slots.add, packer.pack, source.number
-        lane = own = None if source.node is None else self.slots.lane(source, source.node)
+        own = None if source.node is None else self.slots.lane(source, source.node)
+        if own and len(records) >= _SHORTEST_RUN and (run := packer.pack_run(records)):
+            times, rows = run
+            offsets, stamps = (map(attrgetter(name), records) for name in ("offset", "timestamp"))
+            self.slots.add_run(own, times, zip(rows, times, repeat(number), offsets, stamps), now)
+            return
+        # `read`, spelled out for speed.
         for record in records:
             try:
                 document = parse_record(record.value)

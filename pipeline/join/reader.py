@@ -4,7 +4,11 @@ import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import starmap
+from operator import attrgetter, itemgetter
 from typing import Any
+
+import numpy as np
 
 from ockg.pipeline.join.layout import Layout
 from ockg.pipeline.join.sources import Record
@@ -12,7 +16,9 @@ from ockg.topics.readings import (
     MAX_MAGNITUDE,
     ReadingError,
     encode_reading,
+    parse_records,
     parse_time,
+    parse_times,
     read_fields,
 )
 
@@ -77,6 +83,26 @@ class RowPacker:
         reading = read_fields(document, fields.time, fields.value)
         ts = record_time(timestamp) if reading.ts is None else reading.ts
         return ts, self._row.pack(*self.layout.arrange(reading))
+
+    def pack_run(self, records: Sequence[Record]) -> tuple[list[int], list[bytes]] | None:
+        """The times and rows of records that are all whole and alike, or else None."""
+        fields, names = self._fields, self.layout.names
+        try:
+            documents = parse_records(list(map(attrgetter("value"), records)))
+            times = parse_times(list(map(itemgetter(fields.time), documents)))
+            values = list(map(itemgetter(fields.value), documents))
+            if type(values[0]) is dict:
+                if set(map(tuple, values)) != {names}:
+                    return None
+                rows = list(starmap(self._row.pack, map(dict.values, values)))
+            elif type(values[0]) is list:
+                rows = list(starmap(self._row.pack, values))
+            else:
+                rows = list(map(self._row.pack, values))
+        except (KeyError, TypeError, ValueError, OverflowError, struct.error):
+            return None
+        sane = np.abs(np.frombuffer(b"".join(rows))).max() <= MAX_MAGNITUDE
+        return (times, rows) if sane else None
 
     def unpack(self, ts: int, row: bytes) -> bytes:
         """A record that says the same as the one that was packed."""

@@ -7,8 +7,10 @@ partitions are read changes nothing. The clock counts only for a node that has n
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ockg.pipeline.join.sources import NEVER, Lane, Source
 
@@ -82,6 +84,27 @@ class Slots:
             self._refuse(lane.node, entry, reason)
             return
         self.place(lane, index, entry, now)
+
+    def add_run(self, lane: Lane, times: list[int], entries: Iterable[Entry], now: float) -> None:
+        """`add` for each, in one go where they simply continue the node's stream."""
+        indices = np.array(times) // self._interval
+        steps = np.diff(indices, prepend=lane.newest)
+        plain = steps.min() > 0 and steps.max() <= LEAP and indices[0] > self.frontier
+        if not plain:
+            for entry in entries:
+                self.add(lane, entry, now)
+            return
+        run, node, placed = indices.tolist(), lane.node, 0
+        lane.recent.extend(run)
+        lane.newest, lane.heard_at = run[-1], now
+        for index, entry in zip(run, entries, strict=True):
+            slot = self._open.get(index)
+            if slot is None or node in slot.entries:
+                self.place(lane, index, entry, now)
+            else:
+                slot.entries[node], slot.touched_at = entry, now
+                placed += 1
+        lane.source.pending += placed
 
     def place(self, lane: Lane, index: int, entry: Entry, now: float) -> None:
         """Put an accepted reading in its slot."""

@@ -22,6 +22,7 @@ from ockg.pipeline.worker.lease import Lease
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.session import Host
+from ockg.pipeline.worker.shortcuts import DirectConsumer, message_batches
 from ockg.topics.names import STATE_TABLES, graph_partition, output_topic, state_topic
 
 log = logging.getLogger(__name__)
@@ -95,6 +96,7 @@ class WorkerApp(faust.App):
             topic_partitions=partitions,
             web_enabled=False,
         )
+        self.transport.Consumer = DirectConsumer  # type: ignore[misc]
         self.lease = Lease(config.kafka, self.conf.id, client_id, session - heartbeat)
         self.serving = False
         self._plans = plans
@@ -127,10 +129,10 @@ class WorkerApp(faust.App):
 
     async def _detect(self, stream: StreamT[bytes]) -> None:
         # Each graph scores in its own task and thread, so that none can hold up this stream.
-        async for event in stream.events():
-            message = event.message
-            if record := Incoming.of(message.offset, message.value, message.headers or ()):
-                self.graphs.deliver(message.key, record)
+        async for messages in message_batches(stream):
+            for message in messages:
+                if record := Incoming.of(message.offset, message.value, message.headers or ()):
+                    self.graphs.deliver(message.key, record)
 
     async def _revoked(self, *_: object, **__: object) -> None:
         await self.release()

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Iterable
 
 from ockg.pipeline.errors import OckgError
+from ockg.pipeline.join.values import Snapshot
 from ockg.pipeline.worker.records import Incoming
 
-_STALL_SECONDS = 20
+_STALL_SECONDS = 30
 
 
 class OutOfStepError(OckgError):
@@ -24,7 +25,7 @@ class Inbox:
         """Set for the detector when there is news."""
         self.drained = asyncio.Event()
         """Set for the join when the detector has got on."""
-        self._expected: deque[int] = deque()
+        self._expected: deque[tuple[Snapshot, bytes]] = deque()
         self._newest: int | None = None
         self._moved_at = time.monotonic()
         self._out_of_step = False
@@ -36,18 +37,23 @@ class Inbox:
         """Start after the newest snapshot that the detector has had."""
         self._newest, self._out_of_step = newest, False
 
-    def expect(self, times: Iterable[int]) -> None:
+    def expect(self, sent: Iterable[tuple[Snapshot, bytes]]) -> None:
+        """Snapshots that are about to be published, each with its record's value."""
         if not self._expected:
             self._moved_at = time.monotonic()
-        self._expected.extend(times)
+        self._expected.extend(sent)
 
     def deliver(self, record: Incoming) -> None:
         # Faust goes back to its committed offset after a rebalance, and a frozen worker repeats.
+        self._moved_at = time.monotonic()
         if self._newest is not None and record.ts <= self._newest:
             return
-        if self._expected and record.ts == self._expected[0]:
-            self._newest, self._moved_at = self._expected.popleft(), time.monotonic()
-            self.arrived.append(record)
+        if self._expected and record.ts == self._expected[0][0].ts:
+            snapshot, value = self._expected.popleft()
+            self._newest = record.ts
+            # The topic decides: another worker's snapshot of this slot may have got there first.
+            known = snapshot if record.value == value else None
+            self.arrived.append(Incoming(record.ts, record.offset, record.value, known))
         else:
             self._out_of_step = True
         self.changed.set()

@@ -5,6 +5,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import orjson
 
@@ -29,6 +30,15 @@ _REVIEW_SECONDS = 2
 _WARN_SECONDS = 60
 
 
+def cursor_checkpoint(cursor: dict[str, Any], outputs: dict[str, int]) -> Checkpoint:
+    """`outputs` says where in each output topic any later record of this join will lie."""
+    return Checkpoint({"join": zlib.compress(orjson.dumps(cursor), 1)}, {"outputs": outputs})
+
+
+def stored_cursor(checkpoint: Checkpoint) -> dict[str, Any]:
+    return dict(orjson.loads(zlib.decompress(checkpoint.parts["join"])))
+
+
 class Joining:
     def __init__(
         self, context: Context, join: LiveJoin, raw: RawReader, checkpoints: Checkpoints
@@ -42,8 +52,7 @@ class Joining:
         self._untold: Counter[str] = Counter()
         checkpoint = checkpoints.load()
         self._starts: dict[str, int] = checkpoint.facts["outputs"] if checkpoint else {}
-        cursor = orjson.loads(zlib.decompress(checkpoint.parts["join"])) if checkpoint else None
-        self._resumption = Resumption(join, cursor)
+        self._resumption = Resumption(join, stored_cursor(checkpoint) if checkpoint else None)
 
     async def recover(self, newest: int | None) -> None:
         """Learn what went out after the cursor. `newest` is the detector's last snapshot."""
@@ -128,17 +137,15 @@ class Joining:
             self._cadence.count(0)
         if snapshots:
             positions = positions_of(self._join.sources)
-            self._context.inbox.expect(snapshot.ts for snapshot in snapshots)
-            await outputs.publish(
-                "snapshots", (self._codec.encode(s, positions) for s in snapshots)
-            )
+            outgoing = [self._codec.encode(snapshot, positions) for snapshot in snapshots]
+            self._context.inbox.expect(zip(snapshots, (o.value for o in outgoing), strict=True))
+            await outputs.publish("snapshots", outgoing)
             self._cadence.count(len(snapshots))
 
     async def _save(self) -> None:
         if self._resumption.done and not self._join.holding:
-            cursor = zlib.compress(orjson.dumps(cursor_of(self._join)), 1)
             ends = await self._context.outputs.ends(_OUTPUTS)
-            await self._checkpoints.save(Checkpoint({"join": cursor}, {"outputs": ends}))
+            await self._checkpoints.save(cursor_checkpoint(cursor_of(self._join), ends))
             self._cadence.reset()
 
     async def _review(self) -> None:

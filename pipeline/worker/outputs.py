@@ -117,5 +117,6 @@ async def open_consumer(kafka: KafkaConfig, **options: Any) -> AsyncIterator[AIO
         await consumer.start()
         yield consumer
     finally:
-        # aiokafka lets the cancellation of its own tasks escape from `stop`.
+        # aiokafka lets the cancellation of its own tasks escape from `stop`, still connected.
         await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=_CLOSE_SECONDS)
+        await consumer._client.close()

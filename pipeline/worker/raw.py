@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable, Sequence
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from ockg.pipeline.join.sources import Source
+from ockg.pipeline.join.sources import Record, Source
+from ockg.pipeline.worker.shortcuts import give_bare_records
 
 CONSUMER_OPTIONS = {
     "fetch_max_wait_ms": 200,
@@ -51,6 +52,7 @@ class RawReader:
         return [found[place] for place in self._sources]
 
     def start(self) -> None:
+        give_bare_records(self._consumer)
         self._consumer.assign(list(self._sources))
         for place, source in self._sources.items():
             self._consumer.seek(place, source.position)
@@ -66,7 +68,7 @@ class RawReader:
     async def poll(
         self,
         seconds: float,
-        feed: Callable[[Source, Sequence[ConsumerRecord], float], None],
+        feed: Callable[[Source, Sequence[Record], float], None],
         wanted: Callable[[Source], bool],
     ) -> int:
         """Feed what arrives within `seconds` from the `wanted` partitions. Returns how much."""

@@ -37,6 +37,8 @@ class Incoming:
     ts: int
     offset: int
     value: bytes
+    snapshot: Snapshot | None = None
+    """What `value` says, where that is known without parsing it."""
 
     @classmethod
     def of(cls, offset: int, value: bytes | None, headers: Headers) -> Self | None:
@@ -73,6 +75,8 @@ class SnapshotCodec:
 
     def decode(self, record: Incoming) -> Snapshot:
         """Rows go by name, since the graph may have changed after the snapshot was written."""
+        if record.snapshot:
+            return record.snapshot
         document = orjson.loads(record.value)
         values = np.array(document["values"], dtype=np.float64)
         if document["nodes"] != self._nodes:
@@ -111,4 +115,4 @@ def record_id(*facts: str | int) -> str:
 
 
 def header(headers: Headers, name: str) -> bytes | None:
-    return next((value for key, value in headers if key == name), None)
+    return dict(headers).get(name)

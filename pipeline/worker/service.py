@@ -13,6 +13,7 @@ from ockg.pipeline.kafka import create_topics, list_topics
 from ockg.pipeline.observability.endpoints import serve_endpoints
 from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.app import WorkerApp
+from ockg.pipeline.worker.noise import quieten_libraries
 from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
 from ockg.pipeline.worker.waiting import wait_for
 
@@ -28,6 +29,7 @@ async def run_worker(config: Config) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     plans = plan_graphs(config)
     _tune_interpreter()
+    quieten_libraries()
     await _Worker(config, plans, stopping).serve()
 
 

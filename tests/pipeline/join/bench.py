@@ -35,13 +35,13 @@ class Bench:
         self.logs = [[] for _ in owners]
         self.now = NOW
         self.snapshots, self.rejects = {}, {}
-        self._cursor, self._last, self._rejected_since = None, None, []
+        self.cursor, self._last, self._rejected_since = None, None, []
         self.restart()
 
     def restart(self):
         sources = [Source(f"raw.{node}", i, node) for i, node in enumerate(self.owners)]
         self.join = LiveJoin(self.nodes, sources, self.interval, GRACE, self.fields, self.layout)
-        self.resumption = Resumption(self.join, self._cursor)
+        self.resumption = Resumption(self.join, self.cursor)
         if self._last:
             self.resumption.closed(self._last[0], self.now)
             self.resumption.snapshot(*self._last[1:])
@@ -54,7 +54,7 @@ class Bench:
 
     def save(self):
         if self.resumption.done and not self.join.holding:
-            self._cursor = json.loads(json.dumps(cursor_of(self.join)))
+            self.cursor = json.loads(json.dumps(cursor_of(self.join)))
             self._last, self._rejected_since = None, []
 
     def append(self, partition, value, key=None):

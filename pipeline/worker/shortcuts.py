@@ -1,0 +1,50 @@
+"""Ways past per-record work in Faust and aiokafka that would cost more than the join itself.
+
+They lean on how those libraries are built, which is why both are pinned to a minor version. None
+changes what is delivered.
+"""
+
+from collections import OrderedDict
+from collections.abc import AsyncIterator
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer
+from faust.transport.drivers.aiokafka import Consumer
+from faust.types import StreamT
+
+
+class DirectConsumer(Consumer):
+    """Hands a message to its stream with no tasks in between."""
+
+    logger = Consumer.logger
+
+    async def wait_first(self, *waits: Any, timeout: Any = None) -> Any:
+        # Faust races each hand-over against a suspension of the flow, in case the queue is full.
+        # Outside a rebalance, `message_batches` keeps it from filling.
+        if self.app.rebalancing or not self.flow_active:
+            return await super().wait_first(*waits, timeout=timeout)
+        hand_over, suspension = waits
+        suspension.close()
+        return await hand_over
+
+
+async def message_batches(stream: StreamT[bytes]) -> AsyncIterator[list[Any]]:
+    """All the messages that wait. The stream alone gives one for each turn of the event loop."""
+    queue = stream.channel.queue  # type: ignore[attr-defined]
+    async for first in stream.events():
+        others = [queue.get_nowait() for _ in range(queue.qsize())]
+        yield [event.message for event in (first, *others)]
+        for event in others:
+            event.ack()
+
+
+class _BareResults(OrderedDict[Any, Any]):
+    def __setitem__(self, partition: Any, result: Any) -> None:
+        if records := getattr(result, "_partition_records", None):
+            records._consumer_record = lambda _, record: record
+        super().__setitem__(partition, result)
+
+
+def give_bare_records(consumer: AIOKafkaConsumer) -> None:
+    """Make a started consumer return its parser's records, not a ConsumerRecord copy of each."""
+    consumer._fetcher._records = _BareResults()

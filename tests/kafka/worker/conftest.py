@@ -1,0 +1,9 @@
+import pytest
+
+from tests.kafka.worker.deployment import Deployment
+
+
+@pytest.fixture
+def deployment(tmp_path, brokers, prefix):
+    with Deployment(tmp_path, brokers, prefix) as running:
+        yield running
