@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ockg.pipeline.join.values import Readings, Snapshot
+
+_VALUES_A_BLOCK = 1 << 16
 
 
 def join_sorted(
@@ -17,29 +20,44 @@ def join_sorted(
     """
     current: Snapshot | None = None
     for batch in batches:
-        if not len(batch.ts):
-            continue
-        slots = batch.ts // interval
-        steps = np.diff(slots)
-        if (steps < 0).any() or (current and slots[0] * interval < current.ts):
-            raise ValueError("join_sorted needs its readings in time order")
-        starts = slots[np.flatnonzero(np.r_[1, steps])]
-        rank = np.r_[0, np.cumsum(steps > 0)]
-        filled = np.flatnonzero(~np.isnan(batch.values).all(axis=1))
-        _, first = np.unique(rank[filled] * n_nodes + batch.node[filled], return_index=True)
-        kept = filled[first]
-        nodes, values = batch.node[kept], batch.values[kept]
-        bounds = np.searchsorted(rank[kept], np.arange(len(starts) + 1)).tolist()
-        for slot, low, high in zip(starts.tolist(), bounds, bounds[1:], strict=False):
-            rows, entering = nodes[low:high], values[low:high]
-            if current and current.ts == slot * interval:
-                free = np.isnan(current.values[rows]).all(axis=1)
-                rows, entering = rows[free], entering[free]
-            else:
-                if current:
-                    yield current
-                blank = np.full((n_nodes, values.shape[1]), np.nan)
-                current = Snapshot(slot * interval, blank, tuple(features))
-            current.values[rows] = entering
+        for slot, values in _slots(batch, n_nodes, interval):
+            if current and current.ts >= slot * interval:
+                if current.ts > slot * interval:
+                    raise _unsorted()
+                free = np.isnan(current.values).all(axis=1)
+                current.values[free] = values[free]
+                continue
+            if current:
+                yield current
+            current = Snapshot(slot * interval, values.copy(), tuple(features))
     if current:
         yield current
+
+
+def _slots(
+    batch: Readings, n_nodes: int, interval: int
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Each slot of one batch, with its (nodes, features) values."""
+    if not len(batch.ts):
+        return
+    slots, width = batch.ts // interval, batch.values.shape[1]
+    steps = np.diff(slots)
+    if (steps < 0).any():
+        raise _unsorted()
+    distinct = slots[np.flatnonzero(np.r_[1, steps])].tolist()
+    cells, values = np.r_[0, np.cumsum(steps > 0)] * n_nodes + batch.node, batch.values
+    if (np.diff(cells) <= 0).any():
+        filled = np.flatnonzero(~np.isnan(values).all(axis=1))
+        cells, first = np.unique(cells[filled], return_index=True)
+        values = values[filled[first]]
+    size = max(_VALUES_A_BLOCK // (n_nodes * width), 1)
+    for start in range(0, len(distinct), size):
+        block_slots = distinct[start : start + size]
+        low, high = np.searchsorted(cells, [start * n_nodes, (start + size) * n_nodes])
+        block = np.full((len(block_slots) * n_nodes, width), np.nan)
+        block[cells[low:high] - start * n_nodes] = values[low:high]
+        yield from zip(block_slots, block.reshape(-1, n_nodes, width), strict=True)
+
+
+def _unsorted() -> ValueError:
+    return ValueError("join_sorted needs its readings in time order")

@@ -8,12 +8,14 @@ written, and compaction keeps the changelog at two.
 import asyncio
 import logging
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, Protocol
 
 import orjson
+
+from ockg.pipeline.worker.lease import Guard
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +45,9 @@ class Checkpoint:
 
 
 class Checkpoints:
-    """The last of `stores` holds the manifests. `guard` raises when writing must stop."""
+    """The last of `stores` holds the manifests."""
 
-    def __init__(self, graph: str, stores: Mapping[str, Store], guard: Callable[[], None]) -> None:
+    def __init__(self, graph: str, stores: Mapping[str, Store], guard: Guard) -> None:
         self._graph, self._stores, self._guard = graph, stores, guard
         self._home = list(stores.values())[-1]
         self._sequence = 0
@@ -69,7 +71,7 @@ class Checkpoints:
             starts = range(0, len(data), CHUNK_BYTES)
             sizes[name] = {"chunks": len(starts), "crc32": zlib.crc32(data)}
             for number, start in enumerate(starts):
-                self._guard()
+                await self._guard()
                 await self._stores[name].put(f"{bank}/{number}", data[start : start + CHUNK_BYTES])
         self._sequence += 1
         body = orjson.dumps(
@@ -80,7 +82,7 @@ class Checkpoints:
                 "facts": checkpoint.facts,
             }
         )
-        self._guard()
+        await self._guard()
         await self._home.put(f"{bank}/manifest", _checksum(body) + body)
         self._spare = _other(bank)
         await asyncio.gather(
@@ -94,7 +96,7 @@ class Checkpoints:
         """Delete what a larger checkpoint left in the bank, last first so that no gap hides any."""
         end = next(number for number in count(chunks) if store.get(f"{bank}/{number}") is None)
         for number in reversed(range(chunks, end)):
-            self._guard()
+            await self._guard()
             await store.put(f"{bank}/{number}", None)
 
     def _manifest(self, bank: str) -> dict[str, Any] | None:

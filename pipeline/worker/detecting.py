@@ -24,6 +24,8 @@ class Detecting:
         self._name = context.plan.name
         self._cadence = Cadence(context.worker)
         self._scorer: Scorer
+        self._settled = 0
+        """An offset of the snapshots topic that has long been delivered or read back."""
 
     async def recover(self) -> int | None:
         """Restore, then redo the snapshots since. Returns the time of the newest one."""
@@ -41,6 +43,8 @@ class Detecting:
                 "Any snapshots of this graph among them were never scored.",
                 *(self._name, scorer.offset, first - 1),
             )
+        self._settled = (await outputs.ends(["snapshots"]))["snapshots"]
+        scorer.offset = scorer.offset if scorer.offset <= self._settled else 0
         # Faust's own offset may be past the checkpoint: it commits what the agent has taken.
         async for batch in outputs.read_back("snapshots", scorer.offset):
             found = (records.Incoming.of(one.offset, one.value, one.headers) for one in batch)
@@ -85,9 +89,9 @@ class Detecting:
     async def _save(self) -> None:
         # Every event so far is confirmed, so a crash from here on repeats work but skips none.
         ends = await self._context.outputs.ends([*_OUTPUTS, "snapshots"])
-        snapshots_end = ends.pop("snapshots")
-        if not len(self._context.inbox):
-            self._scorer.offset = snapshots_end
+        if self._context.inbox.idle:
+            self._scorer.offset = max(self._scorer.offset, self._settled)
+        self._settled = ends.pop("snapshots")
         checkpoint = await in_thread(lambda: self._scorer.checkpoint(ends))
         await self._checkpoints.save(checkpoint)
         self._cadence.reset()

@@ -28,14 +28,20 @@ class Inbox:
         self._expected: deque[tuple[Snapshot, bytes]] = deque()
         self._newest: int | None = None
         self._moved_at = time.monotonic()
-        self._out_of_step = False
+        self._unexpected: int | None = None
 
     def __len__(self) -> int:
         return len(self._expected) + len(self.arrived)
 
+    @property
+    def idle(self) -> bool:
+        return not len(self) and self._unexpected is None
+
     def open(self, newest: int | None) -> None:
         """Start after the newest snapshot that the detector has had."""
-        self._newest, self._out_of_step = newest, False
+        self._newest = newest
+        if newest is not None and self._unexpected is not None and self._unexpected <= newest:
+            self._unexpected = None
 
     def expect(self, sent: Iterable[tuple[Snapshot, bytes]]) -> None:
         """Snapshots that are about to be published, each with its record's value."""
@@ -55,7 +61,7 @@ class Inbox:
             known = snapshot if record.value == value else None
             self.arrived.append(Incoming(record.ts, record.offset, record.value, known))
         else:
-            self._out_of_step = True
+            self._unexpected = max(record.ts, self._unexpected or record.ts)
         self.changed.set()
 
     def done(self, count: int) -> None:
@@ -64,7 +70,7 @@ class Inbox:
         self.drained.set()
 
     def check(self) -> None:
-        if self._out_of_step:
+        if self._unexpected is not None:
             raise OutOfStepError("The snapshots topic holds a snapshot that was not expected next.")
         if self._expected and time.monotonic() - self._moved_at > _STALL_SECONDS:
             raise OutOfStepError(f"No snapshot has come back from Kafka in {_STALL_SECONDS} s.")

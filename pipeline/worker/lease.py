@@ -8,6 +8,7 @@ import asyncio
 import logging
 import math
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from aiokafka.admin import AIOKafkaAdminClient
@@ -19,65 +20,75 @@ from ockg.pipeline.kafka import client_options
 
 log = logging.getLogger(__name__)
 
+Guard = Callable[[], Awaitable[None]]
+"""Returns when this worker may publish, and raises if it no longer may."""
+
+_PATIENCE = 3
+"""After this many leases with no answer, the worker takes itself to be cut off."""
+
 
 class LeaseLostError(OckgError):
     def __init__(self) -> None:
-        super().__init__("Kafka has not confirmed in time that this worker still owns the graph.")
+        super().__init__("This worker has lost touch with Kafka, or its place in the group.")
 
 
 class Lease:
-    """`seconds` must be less than the time that the group needs to give up on a member."""
+    """`seconds` must be less than the time that the group needs to give up on a member.
+
+    A term is one unbroken membership. A lease that is merely late, on a busy machine, holds up
+    publishing but ends nothing.
+    """
 
     def __init__(self, kafka: KafkaConfig, group: str, client_id: str, seconds: float) -> None:
         self._kafka, self._group, self._client_id, self._seconds = kafka, group, client_id, seconds
         self._until = -math.inf
-        self._term = 0
+        self._member: str | None = None
+        self._ended = asyncio.Event()
 
     @property
     def held(self) -> bool:
         return time.monotonic() < self._until
 
-    async def acquire(self) -> int:
-        """Wait until the lease is held. Returns its term, which ends at any lapse."""
+    async def acquire(self) -> asyncio.Event:
+        """Wait until the lease is held. Returns an event that is set when its term ends."""
         while not self.held:
             await asyncio.sleep(0.05)
-        return self._term
+        return self._ended
 
-    def check(self, term: int) -> None:
-        if term != self._term or not self.held:
+    async def confirm(self, ended: asyncio.Event) -> None:
+        """Return when it is safe to publish in the term that `acquire` gave."""
+        if await self.acquire() is not ended:
             raise LeaseLostError
-
-    async def watch(self, term: int) -> None:
-        """Raise when the term ends."""
-        while True:
-            self.check(term)
-            await asyncio.sleep(self._until - time.monotonic())
 
     async def renew_forever(self) -> None:
         while True:
             admin = AIOKafkaAdminClient(**client_options(self._kafka))
             try:
-                async with asyncio.timeout(self._seconds):
+                async with asyncio.timeout(_PATIENCE * self._seconds):
                     await admin.start()
                 while True:
-                    async with asyncio.timeout(self._seconds):
-                        renewed = await self._renew(admin)
-                    await asyncio.sleep(self._seconds / 6 if renewed else 0.2)
+                    async with asyncio.timeout(_PATIENCE * self._seconds):
+                        await self._renew(admin)
+                    await asyncio.sleep(self._seconds / 6 if self.held else 0.2)
             except (KafkaError, OSError) as error:
                 log.debug("Cannot ask for the group's members: %r", error)
+                if not self.held:
+                    self._begin_term(None)
             finally:
                 with suppress(KafkaError):
                     await admin.close()
             await asyncio.sleep(0.5)
 
-    async def _renew(self, admin: AIOKafkaAdminClient) -> bool:
+    async def _renew(self, admin: AIOKafkaAdminClient) -> None:
         asked_at = time.monotonic()
         (response,) = await admin.describe_consumer_groups([self._group])
         members = response.to_object()["groups"][0]["members"]
-        if not any(member["client_id"] == self._client_id for member in members):
-            self._until = -math.inf
-            return False
-        if not self.held:
-            self._term += 1
-        self._until = asked_at + self._seconds
-        return True
+        mine = {one["member_id"] for one in members if one["client_id"] == self._client_id}
+        if self._member not in mine:
+            self._begin_term(min(mine, default=None))
+        if self._member:
+            self._until = asked_at + self._seconds
+
+    def _begin_term(self, member: str | None) -> None:
+        self._ended.set()
+        self._member, self._until, self._ended = member, -math.inf, asyncio.Event()

@@ -1,7 +1,7 @@
 """A graph's partition of each output topic: writing to it, and reading back what it holds."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from aiokafka.errors import MessageSizeTooLargeError
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import MAX_EVENT_BYTES, client_options
+from ockg.pipeline.worker.lease import Guard
 from ockg.pipeline.worker.records import Outgoing
 from ockg.topics.names import output_topic
 
@@ -19,8 +20,6 @@ _CLOSE_SECONDS = 2
 
 
 class Outputs:
-    """`guard` raises when this worker may no longer publish."""
-
     def __init__(
         self,
         prefix: str,
@@ -28,7 +27,7 @@ class Outputs:
         partition: int,
         producer: AIOKafkaProducer,
         consumer: AIOKafkaConsumer,
-        guard: Callable[[], None],
+        guard: Guard,
     ) -> None:
         self._prefix, self._key, self._partition = prefix, graph.encode(), partition
         self._producer, self._consumer, self._guard = producer, consumer, guard
@@ -69,7 +68,7 @@ class Outputs:
         self._consumer.pause(place)
 
     async def _send(self, output: str, batch: Any) -> None:
-        self._guard()
+        await self._guard()
         topic = output_topic(self._prefix, output)
         try:
             await (await self._producer.send_batch(batch, topic, partition=self._partition))

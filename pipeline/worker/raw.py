@@ -9,9 +9,9 @@ from ockg.pipeline.join.sources import Record, Source
 from ockg.pipeline.worker.shortcuts import give_bare_records
 
 CONSUMER_OPTIONS = {
-    "fetch_max_wait_ms": 200,
+    "fetch_max_wait_ms": 500,
     "fetch_max_bytes": 8 << 20,
-    "metadata_max_age_ms": 5000,
+    "metadata_max_age_ms": 10_000,
 }
 _RECORDS_A_POLL = 10_000
 

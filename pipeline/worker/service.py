@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ockg.pipeline.config import Config
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.kafka import create_topics, list_topics
+from ockg.pipeline.kafka.admin import create_topics, ensure_topics, raw_specs
 from ockg.pipeline.observability.endpoints import serve_endpoints
 from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.app import WorkerApp
@@ -49,9 +49,8 @@ class _Worker:
 
     async def serve(self) -> None:
         kafka, raw = self._config.kafka, [topic for plan in self._plans for topic in plan.topics]
-        partitions = await create_topics(kafka, raw)
-        states = await list_topics(kafka)
-        raw_partitions = {topic: states[topic].partitions for topic in raw}
+        partitions = await create_topics(kafka)
+        raw_partitions = await ensure_topics(kafka, raw_specs(kafka, raw))
         if kafka.security_protocol == "SASL_PLAINTEXT":
             log.warning("SASL_PLAINTEXT is not encrypted. SASL_SSL is.")
         async with serve_endpoints(

@@ -14,7 +14,7 @@ from ockg.pipeline.worker.context import Context
 from ockg.pipeline.worker.detecting import Detecting
 from ockg.pipeline.worker.inbox import Inbox
 from ockg.pipeline.worker.joining import Joining
-from ockg.pipeline.worker.lease import Lease
+from ockg.pipeline.worker.lease import Guard, Lease, LeaseLostError
 from ockg.pipeline.worker.outputs import Outputs, open_consumer, open_producer
 from ockg.pipeline.worker.plan import GraphPlan
 
@@ -41,13 +41,13 @@ class Session:
 
     async def run(self) -> None:
         lease = self._host.lease
-        term = await lease.acquire()
+        ended = await lease.acquire()
         async with asyncio.TaskGroup() as tasks:
-            watch = tasks.create_task(lease.watch(term))
-            await self._work(partial(lease.check, term))
+            watch = tasks.create_task(_raise_when(ended))
+            await self._work(partial(lease.confirm, ended))
             watch.cancel()
 
-    async def _work(self, guard: Callable[[], None]) -> None:
+    async def _work(self, guard: Guard) -> None:
         host, plan, kafka = self._host, self._plan, self._host.config.kafka
         join = plan.new_join(host.raw_partitions)
         stores = dict(host.stores(plan.name))
@@ -79,3 +79,8 @@ class Session:
                     loops.create_task(detecting.run())
             finally:
                 self.running = False
+
+
+async def _raise_when(ended: asyncio.Event) -> None:
+    await ended.wait()
+    raise LeaseLostError

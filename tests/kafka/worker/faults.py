@@ -18,6 +18,7 @@ import click
 import numpy as np
 
 from ockg.pipeline.broker import local_broker
+from ockg.pipeline.cli.stopping import sigterm_interrupts
 from tests.kafka.worker.deployment import Deployment
 from tests.kafka.worker.streams import AUTO, FIXED, PERIOD, Stream, assert_undisturbed
 
@@ -219,4 +220,5 @@ def main(wanted, seed):
 
 
 if __name__ == "__main__":
-    main()
+    with sigterm_interrupts():
+        main()

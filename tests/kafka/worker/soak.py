@@ -15,6 +15,7 @@ import click
 from aiokafka import TopicPartition
 
 from ockg.pipeline.broker import local_broker
+from ockg.pipeline.cli.stopping import sigterm_interrupts
 from ockg.pipeline.kafka.publisher import publishing
 from tests.kafka.worker.deployment import Deployment
 from tests.kafka.worker.streams import Stream
@@ -30,7 +31,9 @@ def _running(address, length):
         Deployment(Path(name), address, f"soak-{uuid.uuid4().hex[:8]}") as deployment,
     ):
         stream = Stream(Path(name), "g", length, 3, 1, SETTINGS)
-        deployment.configure({"g": stream.keys}, worker={"checkpoint_every": "10s"})
+        deployment.configure(
+            {"g": stream.keys}, worker={"checkpoint_every": "10s", "session_timeout": "30s"}
+        )
         deployment.watch(stream.topics(deployment.config).values(), ["rejects"])
         yield deployment, stream
         deployment.finish()
@@ -88,4 +91,5 @@ def main(snapshots, ahead):
 
 
 if __name__ == "__main__":
-    main()
+    with sigterm_interrupts():
+        main()

@@ -28,3 +28,10 @@ def test_a_row_of_blanks_keeps_its_step():
 def test_unsorted_readings_are_refused():
     with pytest.raises(ValueError, match="time order"):
         list(join_sorted([batch((20, 0, 1)), batch((0, 0, 1))], 1, 10))
+
+
+def test_a_batch_of_many_slots_of_a_large_graph():
+    snapshots = join_sorted([batch(*((ts, 9_999 - ts, ts) for ts in range(20)))], 10_000, 1)
+    for ts, snapshot in zip(range(20), snapshots, strict=True):
+        assert np.flatnonzero(snapshot.values == ts).tolist() == [9_999 - ts]
+        assert np.isnan(snapshot.values).sum() == 9_999

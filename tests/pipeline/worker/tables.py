@@ -26,7 +26,7 @@ class Tables:
         self.join = {"join": self.stores.pop("join")}
         self.writes_left = math.inf
 
-    def guard(self):
+    async def guard(self):
         self.writes_left -= 1
         if self.writes_left < 0:
             raise CutOffError

@@ -24,3 +24,11 @@ def test_old_and_repeated_snapshots_are_dropped():
 def test_a_missing_or_foreign_snapshot_ends_the_session(times):
     with pytest.raises(OutOfStepError):
         delivered(*times).check()
+
+
+@pytest.mark.parametrize(("newest", "idle"), [(20, True), (10, False), (None, False)])
+def test_a_snapshot_that_lands_during_recovery_is_not_passed_over(newest, idle):
+    inbox = Inbox()
+    inbox.deliver(Incoming(20, 0, b""))
+    inbox.open(newest)
+    assert inbox.idle == idle
