@@ -87,9 +87,8 @@ class Baseline:
         energy = np.maximum(robust.mean(wave**2), 1e-12)
         fitted = robust.mean(wave * values) / energy
         rest = values - fitted * cycle
-        memory = np.clip(robust.lag_correlation(rest), 0, 0.99)
         error = robust.deviation(rest) * np.sqrt(
-            (1 + memory) / (1 - memory) / (energy * len(series))
+            robust.long_run_factor(rest, 0.99) / (energy * len(series))
         )
         gain = fitted
         for known in (self.gain[columns], 1.0):

@@ -5,7 +5,6 @@ slow dependence. The warm-up in its real order has it, but is short and may hold
 sets the thresholds, and the second raises them where it disagrees by more than chance.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,8 +16,12 @@ from ockg.detector.robust import beyond_noise
 from ockg.detector.state import stored
 from ockg.detector.statistic import CHANNELS, ScanStatistic, Statistic, channels
 from ockg.detector.tail import peaks, return_level, tail_scale
+from ockg.detector.threshold import Threshold
 
 _TINY = 1e-9
+# Fresh readings fit the warm-up's scaling less well than its own did, and the threshold is an
+# estimate. Both add alarms, so the aim is this much rarer than what was asked.
+_MARGIN = 2
 _NODE_TAIL_POINTS = 1_000_000
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
@@ -64,7 +67,24 @@ def fit_scan(shuffled: Floats, network: Network) -> ScanStatistic:
     return statistic
 
 
-def widen(statistic: ScanStatistic, shuffled: Floats, real: Floats) -> None:
+def calibrate(
+    statistic: Statistic, shuffled: Floats, real: Floats, window: int, every: int
+) -> Threshold:
+    """From the raw scores of both witnesses. Also widens the noise of a scan statistic's nodes."""
+    every *= _MARGIN
+    calm = _overall_path(statistic, shuffled)
+    value = first_guess = max(return_level(calm, window, every), _TINY)
+    if len(real) >= window:
+        real = real[_quiet_steps(_overall_path(statistic, real), window, first_guess)]
+        if isinstance(statistic, ScanStatistic):
+            _widen(statistic, shuffled, real)
+        value *= _rise(calm, _overall_path(statistic, real), window, every, first_guess)
+    if not isinstance(statistic, ScanStatistic):
+        return Threshold(value, every, window, np.zeros(0))
+    return Threshold(value, every, window, (calm * value / first_guess).astype(np.float32))
+
+
+def _widen(statistic: ScanStatistic, shuffled: Floats, real: Floats) -> None:
     """Widen the noise of the nodes whose raw scores swing further in real order than shuffled."""
     expected = np.hypot(statistic.centre, statistic.scale)
 
@@ -80,7 +100,7 @@ def widen(statistic: ScanStatistic, shuffled: Floats, real: Floats) -> None:
     statistic.centre, statistic.scale = np.exp(shared + own) * [statistic.centre, statistic.scale]
 
 
-def quiet_steps(path: Floats, window: int, threshold: float) -> Mask:
+def _quiet_steps(path: Floats, window: int, threshold: float) -> Mask:
     """The steps of the real warm-up's scores outside of episodes that look like changes."""
     quiet = np.ones(len(path), np.bool_)
     tops = peaks(path, 2 * window)[: _MOST_EPISODES + 1]
@@ -93,26 +113,20 @@ def quiet_steps(path: Floats, window: int, threshold: float) -> Mask:
     return quiet
 
 
-def alarm_threshold(shuffled: Floats, real: Floats, window: int, every: float) -> float:
-    """From the global scores of both witnesses."""
-    threshold = max(return_level(shuffled, window, every), _TINY)
-    if len(real) < window:
-        return threshold
+def _rise(calm: Floats, real: Floats, window: int, every: float, threshold: float) -> float:
+    """The factor by which the real order's global scores call for a higher threshold."""
 
     def excess(path: Floats) -> float:
         return float(np.log(max(return_level(path, window, every), _TINY) / threshold))
 
-    chance = np.array([excess(part) for part in _stretches(shuffled, len(real))])
+    chance = np.array([excess(part) for part in _stretches(calm, len(real))])
     noise = 2.5 * np.sqrt(np.mean(chance**2))
-    return threshold * float(np.exp(beyond_noise(np.maximum(excess(real), 0), noise)))
+    return float(np.exp(beyond_noise(np.maximum(excess(real), 0), noise)))
 
 
-def overall_path(statistic: Statistic, raw: Floats) -> Floats:
-    return _in_chunks(lambda part: statistic.overall(statistic.nodes(part)), raw)
-
-
-def _in_chunks(function: Callable[[Floats], Floats], raw: Floats) -> Floats:
-    return np.concatenate([function(part) for part in np.array_split(raw, len(raw) // 256 + 1)])
+def _overall_path(statistic: Statistic, raw: Floats) -> Floats:
+    parts = np.array_split(raw, len(raw) // 256 + 1)
+    return np.concatenate([statistic.overall(statistic.nodes(part)) for part in parts])
 
 
 def _stretches(path: Floats, length: int) -> list[Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ockg.detector import state
-from ockg.detector.arrays import Floats
+from ockg.detector.arrays import Floats, Mask
 from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
 from ockg.detector.history import History
@@ -186,7 +186,7 @@ class Detector:
             raise DetectorError(
                 f"a snapshot must have shape {history.values.shape[1:]}, like the first: got {given}."
             )
-        if np.fmax.reduce(np.abs(snapshot), axis=None) > _LARGEST:
+        if np.count_nonzero(np.abs(snapshot) > _LARGEST):
             if len(infinite := np.argwhere(np.isinf(snapshot))):
                 raise DetectorError(
                     f"node {self.nodes[infinite[0, 0]]!r} has an infinite value. Use NaN for a missing one."
@@ -194,9 +194,11 @@ class Detector:
             snapshot = np.clip(snapshot, -_LARGEST, _LARGEST)
         return snapshot
 
-    def _absent(self, snapshot: Floats) -> Any:
+    def _absent(self, snapshot: Floats) -> Mask:
         """The nodes that lack a feature which they are known to report."""
         missing, watch = np.isnan(snapshot), self._progress.watch
+        if not np.count_nonzero(missing):
+            return missing[:, 0]
         if watch is None:
             return missing.all(axis=1)
         if watch.model.normalizer is None:

@@ -45,9 +45,9 @@ class Direction:
         """Follow `windows` one snapshot on. Returns whether the dictionary changed."""
         dictionary, weights = self.dictionary, self.slide_weights * slide.moved
         nearest = self.moments.add(slide.readings, weights, dictionary.atoms, dictionary.sigma)
-        if not learn or nearest.min() > dictionary.coherence:
+        if not learn:
             return False
-        uncovered = np.flatnonzero((nearest <= dictionary.coherence) & (slide.moved > 0))
+        (uncovered,) = (slide.moved * (nearest <= dictionary.coherence)).nonzero()
         if not len(uncovered):
             return False
         self._change_atoms(dictionary.admit(slide.readings[0].T[uncovered]), windows)

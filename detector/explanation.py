@@ -15,17 +15,15 @@ _MOVED = 2.58
 def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[FeatureChange, ...]]:
     """For each node of (steps, nodes, features) values, how they differ from `split` on.
 
-    The figures describe the values. Whether a feature moved is judged on the residuals, which
-    leave out what its cycle and its past would have done anyway.
+    The figures describe the values. A feature moved if they show it, or if the residuals do,
+    which leave out what its cycle and its past would have done anyway.
     """
     halves = values[:split], values[split:]
     figures = np.stack(
         [summary(half) for summary in (robust.mean, robust.deviation) for half in halves], -1
     )
     reported = np.logical_and(*(~np.isnan(half).all(axis=0) for half in halves))
-    before, after = residuals[:split], residuals[split:]
-    level = _differ(before, after)
-    spread = _differ(np.abs(before - robust.mean(before)), np.abs(after - robust.mean(after)))
+    level, spread = np.logical_or(_moves(values, split), _moves(residuals, split))
     for node in range(values.shape[1]):
         yield tuple(
             FeatureChange(
@@ -41,10 +39,20 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
         )
 
 
+def _moves(series: Floats, split: int) -> tuple[Mask, Mask]:
+    """Whether the level moved at `split`, and whether the spread did."""
+    before, after = series[:split], series[split:]
+    return _differ(before, after), _differ(
+        *(np.abs(half - robust.mean(half)) for half in (before, after))
+    )
+
+
 def _differ(before: Floats, after: Floats) -> Mask:
-    """Welch's test of equal means."""
+    """Welch's test of equal means, allowing for the series' memory."""
     variance = sum(
-        robust.deviation(half) ** 2 / np.maximum(np.sum(~np.isnan(half), axis=0) - 1, 1)
+        robust.deviation(half) ** 2
+        * robust.long_run_factor(half, 0.9)
+        / np.maximum(np.sum(~np.isnan(half), axis=0) - 1, 1)
         for half in (before, after)
     )
     first, second = robust.mean(before), robust.mean(after)

@@ -25,8 +25,9 @@ class History:
 
     def latest(self, steps: int) -> tuple[Floats, Ints]:
         """Copies of the last `steps` snapshots and their clocks, oldest first."""
-        rows = np.arange(self.count - steps, self.count) % len(self.values)
-        return self.values[rows], self.clocks[rows]
+        end = self.count % len(self.values)
+        rows = np.arange(end - steps, end)
+        return self.values.take(rows, axis=0, mode="wrap"), self.clocks.take(rows, mode="wrap")
 
     def ago(self, steps: int) -> tuple[Floats, int]:
         at = (self.count - 1 - steps) % len(self.values)

@@ -67,10 +67,7 @@ class Moments:
 
     def vectors(self) -> Floats:
         """The first moments as (padded nodes, padded atoms)."""
-        blocks, atoms, _ = self.first.shape
-        vectors = np.zeros((blocks, LANES, padded(atoms)), self.first.dtype)
-        vectors[:, :, :atoms] = self.first.transpose(0, 2, 1)
-        return vectors.reshape(blocks * LANES, -1)
+        return _by_node(self.first)
 
     def matrices(self) -> Floats:
         """The second moments as (padded nodes, padded atoms, padded atoms)."""
@@ -200,3 +197,14 @@ def _unpack(second: Floats, atoms: int, matrices: Floats) -> None:
                 entry = second[node // LANES, at, node % LANES]
                 matrices[node, i, j] = matrices[node, j, i] = entry
                 at += 1
+
+
+@compiled
+def _by_node(first: Floats) -> Floats:
+    blocks, atoms, _ = first.shape
+    vectors = np.zeros((blocks * LANES, (atoms + LANES - 1) // LANES * LANES), first.dtype)
+    for block in range(blocks):
+        for lane in range(LANES):
+            for i in range(atoms):
+                vectors[block * LANES + lane, i] = first[block, i, lane]
+    return vectors

@@ -65,9 +65,9 @@ class Normalizer:
         """The last `steps` snapshots less the baseline, and their swell."""
         values, clocks = history.latest(steps + LAGS)
         residuals = self.baseline.residuals(values.reshape(len(values), -1), clocks)
-        return residuals.reshape(steps, *values.shape[1:]), self.swell[
-            clocks[LAGS:] % len(self.swell)
-        ]
+        return residuals.reshape(steps, *values.shape[1:]), self.swell.take(
+            clocks[LAGS:] % len(self.swell), axis=0
+        )
 
     def follow(self, history: History, unsettled: Ints) -> None:
         """Let the cycle drift, at the nodes where `unsettled` is 0. Call it once a snapshot."""
@@ -78,12 +78,20 @@ class Normalizer:
             )
 
     def strays(self, history: History) -> Mask:
-        """The nodes that have drifted far from their scaling, or that have none and now could."""
+        """The nodes to relearn without an alarm's prompting.
+
+        They have drifted far from their scaling, or have none and now could, or may be able to
+        return to the warm-up's.
+        """
         residuals, swell = self.residuals(history, self.span)
         seen = np.sum(~np.isnan(residuals), axis=0).max(axis=1)
         drifted = _misfit(self.scaling.apply(residuals, swell)) > _DRIFT_TOLERANCE * self.leeway
         enough = seen >= max(FEWEST_READINGS, self.span // 4)
-        return np.asarray(enough & (drifted | ~self.scaling.known))
+        away = (self.scaling.spread != self.home.spread) | ~np.isclose(
+            self.scaling.centre, self.home.centre, equal_nan=True
+        )
+        away |= self.baseline.gain.reshape(away.shape) != 1
+        return np.asarray(enough & (drifted | away.any(axis=1) | ~self.scaling.known))
 
     def relearn(self, history: History, nodes: Ints) -> None:
         """Take what `nodes` did in the last two windows as normal."""

@@ -40,7 +40,7 @@ def readiness_notices(step: int, model: Model, settings: Settings) -> tuple[Noti
 
 
 def _choices(model: Model, settings: Settings) -> str:
-    choices = [f"threshold {model.threshold:.3g}"]
+    choices = [f"threshold {model.threshold.value:.3g}"]
     if model.normalizer:
         baseline = model.normalizer.baseline
         terms = baseline.regression.terms

@@ -15,7 +15,7 @@ LAGS = 2
 
 _OWN_RIDGE = 1e-4
 # As if each neighbour carried this much noise: a fit that leans on last digits breaks with them.
-_NEIGHBOUR_RIDGE = 0.05
+_NEIGHBOUR_RIDGE = 1e-3
 _ROWS_PER_TERM = 8
 _MOST_NEIGHBOUR_SERIES = 24
 

@@ -31,7 +31,7 @@ def block_length(readings: Floats, window: int) -> int:
     series = readings.reshape(len(readings), -1)
     series = series[:, :: -(-series.shape[1] // _MOST_SERIES)]
     series = series[:, robust.deviation(series) > 0]
-    longest = max(1, min(window, len(series) // 16))
+    longest = max(1, min(2 * window, len(series) // 12))
     if not series.size:
         return 1
     sizes = np.abs(series - robust.mean(series))
@@ -42,7 +42,7 @@ def block_length(readings: Floats, window: int) -> int:
         if max(abs(np.median(robust.lag_correlation(s, lag))) for s in (series, sizes)) < chance:
             break
         lag *= 2
-    return 1 if lag == 1 else min(4 * lag, longest)
+    return 1 if lag == 1 else min(8 * lag, longest)
 
 
 def split_windows(readings: Floats, span: int, rng: Generator) -> tuple[Floats, Ints, Ints]:

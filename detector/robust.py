@@ -50,6 +50,12 @@ def lag_correlation(series: Floats, lag: int = 1) -> Floats:
     return mean(centred[lag:] * centred[:-lag]) / np.maximum(mean(centred**2), 1e-300)
 
 
+def long_run_factor(series: Floats, most_memory: float) -> Floats:
+    """How many times the series' memory, taken as AR(1), inflates the variance of its mean."""
+    memory = np.clip(lag_correlation(series), 0, most_memory)
+    return np.asarray((1 + memory) / (1 - memory))
+
+
 def beyond_noise(estimate: Floats, noise: Floats | float) -> Floats:
     """0 for an estimate within `noise` of 0, and nearly all of one that is far outside."""
     return np.asarray(

@@ -18,7 +18,7 @@ class Silence:
     """by node: snapshots in a row without a reading"""
 
     def update(self, absent: Mask, step: int, context: Context) -> tuple[Notice, ...]:
-        if not absent.any() and not self.missed.any():
+        if not np.count_nonzero(absent) and not np.count_nonzero(self.missed):
             return ()
         returned = (self.missed >= context.settings.window) & ~absent
         self.missed = (self.missed + 1) * absent

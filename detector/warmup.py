@@ -17,6 +17,7 @@ from ockg.detector.scorer import Recipe, Scorer
 from ockg.detector.settings import Settings
 from ockg.detector.state import stored
 from ockg.detector.statistic import PlainStatistic, Statistic
+from ockg.detector.threshold import Threshold
 from ockg.detector.tuning import tune_as_published, tune_for_power
 
 _SHUFFLED_STEPS = {"auto": 8000, "paper": 2000}
@@ -31,7 +32,7 @@ class Model:
     normalizer: Normalizer | None
     scorer: Scorer
     statistic: Statistic
-    threshold: float
+    threshold: Threshold
     node_tail: NodeTail | None
     """None when the user set every threshold"""
     unfilled: Ints
@@ -67,16 +68,26 @@ def warm_up(history: History, network: Network, settings: Settings) -> Model:
     real = _scores(scorer, later, len(readings) - span, solving)
     real[:, unfilled > 0] = 0
     statistic: Statistic = PlainStatistic(2 if recipe.nougat else 1)
+    fixed = Threshold(
+        settings.threshold or 0.0, settings.false_alarm_every, settings.window, np.zeros(0)
+    )
     if normalizer is None and settings.threshold and isinstance(settings.node_threshold, float):
-        return Model(None, scorer, statistic, settings.threshold, None, unfilled)
+        return Model(None, scorer, statistic, fixed, None, unfilled)
 
     shuffled = _shuffled_scores(recipe, lively, solving, settings, rng)
     if normalizer:
         statistic = calibration.fit_scan(shuffled, solving)
     node_tail = NodeTail.fit(statistic.nodes(shuffled[:: 1 + shuffled.size // 2_000_000]))
-    threshold = _threshold(statistic, shuffled, real, settings)
+    threshold = calibration.calibrate(
+        statistic, shuffled, real, settings.window, settings.false_alarm_every
+    )
     return Model(
-        normalizer, scorer, statistic, settings.threshold or threshold, node_tail, unfilled
+        normalizer,
+        scorer,
+        statistic,
+        fixed if settings.threshold else threshold,
+        node_tail,
+        unfilled,
     )
 
 
@@ -87,23 +98,6 @@ def solver_network(network: Network, settings: Settings) -> Network:
 def _sharing(network: Network, settings: Settings) -> Network:
     """The edges along which the fit itself shares evidence."""
     return network if settings.method == "ockg" else network.without_edges
-
-
-def _threshold(statistic: Statistic, shuffled: Floats, real: Floats, settings: Settings) -> float:
-    """Also widens the noise of a scan statistic's nodes."""
-    window, every = settings.window, settings.false_alarm_every
-    calm = calibration.overall_path(statistic, shuffled)
-    if len(real) < window:
-        return calibration.alarm_threshold(calm, calm[:0], window, every)
-    first_guess = calibration.alarm_threshold(calm, calm[:0], window, every)
-    real = real[
-        calibration.quiet_steps(calibration.overall_path(statistic, real), window, first_guess)
-    ]
-    if not isinstance(statistic, PlainStatistic):
-        calibration.widen(statistic, shuffled, real)
-    return calibration.alarm_threshold(
-        calm, calibration.overall_path(statistic, real), window, every
-    )
 
 
 def _well_attended(readings: Floats, span: int) -> Floats:

@@ -58,6 +58,5 @@ def _clearest_shift(series: Floats) -> Floats:
     split = contrast.argmax(axis=0)
     offsets = np.take_along_axis(difference, split[None], 0) * (steps <= split)
     rest = series - offsets
-    memory = np.clip(robust.lag_correlation(rest), 0, 0.9999)
-    noise = robust.deviation(rest) * np.sqrt((1 + memory) / (1 - memory))
+    noise = robust.deviation(rest) * np.sqrt(robust.long_run_factor(rest, 0.9999))
     return np.asarray(offsets * (contrast.max(axis=0) > _SIGNIFICANCE * noise))

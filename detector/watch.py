@@ -12,14 +12,16 @@ from ockg.detector.damping import Damping
 from ockg.detector.episode import Aftermath, Episode
 from ockg.detector.history import History
 from ockg.detector.localizer import Localizer
+from ockg.detector.normalizer import Normalizer
 from ockg.detector.notices import about_nodes
 from ockg.detector.regression import LAGS
 from ockg.detector.resampling import split_windows
 from ockg.detector.results import Alarm, Localization, Notice, Result
+from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 from ockg.detector.warmup import Model
 
-_WINDOWS_BETWEEN_DRIFT_CHECKS = 4
+_WINDOWS_BETWEEN_DRIFT_CHECKS = 3
 _CALM_CHANCE = np.array(0.005)
 
 
@@ -41,42 +43,40 @@ class Watch:
 
     def step(self, step: int, history: History, context: Context) -> Result:
         """Score the newest snapshot of `history`."""
-        model, idle = self.model, self.model.statistic.idle
+        model, idle, threshold = self.model, self.model.statistic.idle, self.model.threshold.value
         readings = model.readings(history, 1)[0]
-        moved = ~np.isnan(readings).any(axis=1)
         raw = model.scorer.step(readings, context.solver_network)
         scores = undamped = model.statistic.nodes(raw[None])[0]
-        if self.damping.restless_for.any():
+        if np.count_nonzero(self.damping.restless_for):
             scores = np.where(
                 self.damping.damped, idle + (undamped - idle) / damping.FACTOR, undamped
             )
 
-        self.stale = (self.stale + 1) * ~moved
-        model.unfilled = np.maximum(model.unfilled - moved, 0)
-        muted = (self.stale >= context.settings.window) | (model.unfilled > 0)
+        moved, muted = _attend(readings, self.stale, model.unfilled, context.settings.window)
         scores[muted] = idle
         score = news = self._overall(scores)
         fresh, settled = scores, None
-        if self.aftermath.remaining.any():
+        if np.count_nonzero(self.aftermath.remaining):
             fresh = self.aftermath.fresh(scores, idle)
             news = self._overall(fresh)
             settled = self.aftermath.advance(moved)
         scores[muted] = fresh[muted] = 0
 
+        model.threshold.observe(news, may_move=self.episode is None and news <= threshold)
         alarm = localization = None
         if self.episode:
             self.episode.observe(step, news, fresh)
             if step >= self.episode.review_step:
                 localization = self._review(self.episode, Localizer(model, history, context, step))
-        elif news > model.threshold:
+        elif news > threshold:
             self.episode = Episode(
                 step, step + context.settings.window // 2, step, news, fresh.copy()
             )
             suspects = Localizer(model, history, context, step).named(fresh)[0]
             suspects = suspects if len(suspects) else fresh.argmax(keepdims=True)
-            alarm = Alarm(step, score, model.threshold, tuple(context.names[v] for v in suspects))
+            alarm = Alarm(step, score, threshold, tuple(context.names[v] for v in suspects))
         notices = self._adapt(step, history, context, undamped, settled)
-        return Result(step, score, model.threshold, scores, alarm, localization, notices)
+        return Result(step, score, threshold, scores, alarm, localization, notices)
 
     def finish(self, step: int, history: History, context: Context) -> Localization | None:
         if self.episode is None:
@@ -117,6 +117,7 @@ class Watch:
         # The margin covers an early date, and the jolt that a change gives the baseline.
         remaining = 2 * window + LAGS + window // 8 - np.sum(~np.isnan(since).any(axis=2), axis=0)
         self.aftermath.begin(change_step, discount, np.maximum(remaining, 1), named)
+        model.threshold.forget(episode.peak, len(since), 2 * window - len(since))
         self.episode = None
         return localizer.localize(episode, change_step)
 
@@ -129,7 +130,9 @@ class Watch:
             return ()
         normalizer.follow(history, self.aftermath.remaining)
         due, notices = [], []
-        if self.damping.restless_for.any() and len(calmed := self.damping.advance(scores)):
+        if np.count_nonzero(self.damping.restless_for) and len(
+            calmed := self.damping.advance(scores)
+        ):
             due.append(calmed)
             notices.append(about_nodes(step, "calm", calmed, context))
         if step % (_WINDOWS_BETWEEN_DRIFT_CHECKS * window) == 0 and self.episode is None:
@@ -137,14 +140,36 @@ class Watch:
         if settled is not None and len(nodes := np.flatnonzero(settled)):
             due.append(nodes)
         if due and len(nodes := np.unique(np.concatenate(due))):
-            normalizer.relearn(history, nodes)
-            readings = normalizer.latest(history, 2 * window)
-            rng = np.random.default_rng(step)
-            windows, self.model.unfilled[nodes], _ = split_windows(
-                readings[:, nodes], 2 * window, rng
-            )
-            self.model.scorer.replace(nodes, windows)
+            readings = self._relearn(normalizer, nodes, step, history)
             nodes = nodes[:0] if settled is None else np.flatnonzero(settled)
             if len(restless := self.damping.examine(nodes, scores[nodes], readings[:, nodes])):
                 notices.append(about_nodes(step, "restless", restless, context))
         return tuple(notices)
+
+    def _relearn(self, normalizer: Normalizer, nodes: Ints, step: int, history: History) -> Floats:
+        """Refill the windows that the new normal alters. Returns every node's two windows."""
+        span = normalizer.span
+        before = normalizer.latest(history, span)
+        normalizer.relearn(history, nodes)
+        readings = normalizer.latest(history, span)
+        altered = np.flatnonzero(~np.isclose(before, readings, equal_nan=True).all(axis=(0, 2)))
+        if len(altered):
+            rng = np.random.default_rng(step)
+            windows, self.model.unfilled[altered], _ = split_windows(
+                readings[:, altered], span, rng
+            )
+            self.model.scorer.replace(altered, windows)
+        return readings
+
+
+@compiled
+def _attend(readings: Floats, stale: Ints, unfilled: Ints, window: int) -> tuple[Mask, Mask]:
+    """Count a snapshot. Returns the nodes that had a reading, and those whose score is void."""
+    moved, muted = np.ones(len(stale), np.bool_), np.empty(len(stale), np.bool_)
+    for node in range(len(stale)):
+        for value in readings[node]:
+            moved[node] &= not np.isnan(value)
+        stale[node] = 0 if moved[node] else stale[node] + 1
+        unfilled[node] = max(unfilled[node] - moved[node], 0)
+        muted[node] = stale[node] >= window or unfilled[node] > 0
+    return moved, muted

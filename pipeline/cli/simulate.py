@@ -6,9 +6,11 @@ import click
 
 from ockg.pipeline.text import printable
 
+SCENARIO_NAMES = ("Ia", "Ib", "IIa", "IIb")
+
 
 @click.command()
-@click.argument("scenario", type=click.Choice(["Ia", "Ib", "IIa", "IIb"]))
+@click.argument("scenario", type=click.Choice(SCENARIO_NAMES))
 @click.option("--out", required=True, type=click.Path(path_type=Path), help="Folder to write to.")
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True, help="Random seed.")
 def command(scenario: str, out: Path, seed: int) -> None:

@@ -5,6 +5,7 @@ import hashlib
 from collections import deque
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -17,6 +18,8 @@ from ockg.topics import Alarm, ChangedNode, FeatureChange, Localization, Notice,
 from ockg.topics.times import format_time, to_datetime
 
 Event = Alarm | Localization | Notice
+
+_DAY = 86_400_000_000
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Monitor:
 
     def update(self, snapshot: Snapshot) -> Verdict:
         last = self.last_ts
-        skipped = 0 if last is None else max(round((snapshot.ts - last) / self._interval) - 1, 0)
+        skipped = 0 if last is None else self._slots_missed(snapshot.ts - last)
         result = self._detector.update(snapshot.values, skipped=skipped)
         self._times.append(snapshot.ts)
         self._features = snapshot.features
@@ -118,6 +121,14 @@ class Monitor:
         self._detector.restore({**parts, "rest": inner})
         self._times = deque(rest["times"].tolist(), self._times.maxlen)
         self._features = tuple(rest["features"])
+
+    def _slots_missed(self, gap: int) -> int:
+        stride = self._interval
+        if gap > stride == _DAY:
+            # Weekly and monthly readings lie on a daily grid, and miss nothing between them.
+            closest = min([gap, *(b - a for a, b in pairwise(self._times))])
+            stride = closest if closest >= 7 * _DAY else _DAY
+        return max(round(gap / stride) - 1, 0)
 
     def _time(self, step: int) -> int:
         return self._times[step - self.steps]

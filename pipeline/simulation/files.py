@@ -4,7 +4,7 @@ from pathlib import Path
 
 import orjson
 
-from ockg.pipeline.errors import InputError
+from ockg.pipeline.outputs import writing
 from ockg.pipeline.simulation.scenarios import SCENARIOS, Simulation
 from ockg.topics.times import format_time
 
@@ -14,14 +14,12 @@ _INTERVAL = 1_000_000
 
 def write_simulation(simulation: Simulation, folder: Path) -> None:
     """Write recording.csv, edges.csv, truth.json and ockg.toml."""
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         _write_recording(simulation, folder / "recording.csv")
         (folder / "edges.csv").write_text(_edges(simulation))
         (folder / "truth.json").write_bytes(_truth(simulation))
         (folder / "ockg.toml").write_text(_config(simulation))
-    except OSError as error:
-        raise InputError(f"cannot write {error.filename or folder}: {error.strerror}.") from error
 
 
 def _time(step: int) -> str:

@@ -29,6 +29,10 @@ class Scenario:
     draw: Callable[[Generator, nx.Graph, int, int], tuple[Values, Nodes]]
     """from the steps before and after the change, the readings and the changed nodes"""
 
+    def warmup(self, window: int) -> int:
+        """The default of 20 windows, or as much of it as ends a window before the change."""
+        return min(20 * window, self.change_step - window)
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -44,10 +48,7 @@ class Simulation:
 
 
 def simulate(name: str, seed: int = 0, window: int | None = None) -> Simulation:
-    """Draw a graph and a recording that runs three windows past the change.
-
-    The warm-up is 20 windows, or as much of that as ends a window before the change.
-    """
+    """Draw a graph and a recording that runs three windows past the change."""
     scenario = SCENARIOS[name]
     window = window or scenario.windows[0]
     rng = np.random.default_rng([seed, list(SCENARIOS).index(name)])
@@ -62,7 +63,7 @@ def simulate(name: str, seed: int = 0, window: int | None = None) -> Simulation:
         change_step=scenario.change_step,
         changed=tuple(names[node] for node in sorted(changed)),
         window=window,
-        warmup=min(20 * window, scenario.change_step - window),
+        warmup=scenario.warmup(window),
     )
 
 
