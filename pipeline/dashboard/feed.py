@@ -5,6 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 from typing import NoReturn
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -75,10 +76,11 @@ class Feed:
             checked = time.monotonic()
             while True:
                 fetched = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_BATCH)
-                for partition, records in fetched.items():
-                    for record in records:
-                        self._take(record)
-                    self._positions[partition] = records[-1].offset + 1
+                for record in chain.from_iterable(fetched.values()):
+                    self._take(record)
+                # A transaction's marker moves the position without giving a record.
+                async with asyncio.timeout(_ANSWER_SECONDS):
+                    self._positions = {p: await consumer.position(p) for p in depths}
                 if all(self._positions[p] >= end for p, end in history_ends.items()):
                     self.loading = False
                 # A fetch from a broker that has gone looks just like a quiet topic.

@@ -30,7 +30,7 @@ function showNetwork(view, alarm, onNode) {
     dots(changed, {
       color: colour(alarm?.change ? "change" : "change-soft"),
       size: size + (changed.length > 200 ? 2 : 3.5),
-      line: { color: colour(alarm?.change ? "card" : "change"), width: 1 },
+      line: { color: colour(alarm?.change ? "card" : "change"), width: alarm?.change ? 1 : 2.5 },
     }),
   ];
   const hidden = { visible: false, autorange: true };

@@ -85,6 +85,7 @@ class Timeline {
     }, this.events);
 
     const notes = ["Above, the score and its alarms. Below, each node's score."];
+    if (heat.z.some((row) => row.includes(null))) notes.push("Grey is no score.");
     if (points.width > 1) notes.push(`A point is the peak of ${whole(points.width)} snapshots.`);
     const pooled = [rows[0].length > 1 && count(rows[0].length, "node"), heat.meta > 1 && count(heat.meta, "snapshot")];
     if (pooled.some(Boolean)) notes.push(`A cell is the peak of ${pooled.filter(Boolean).join(" and ")}.`);

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from tests.browser import Tab, chromium
 
 PICTURE = Path(__file__).parents[3] / "docs" / "report.png"
-WIDTH = 1360
+WIDTH = 1400
 
 
 def main():
