@@ -72,11 +72,13 @@ def _node_lines(found: Localization) -> list[str]:
     explained, others = found.nodes[:_MOST_EXPLAINED], found.nodes[_MOST_EXPLAINED:]
     width = max(len("node"), *(len(printable(changed.node)) for changed in explained))
     lines = [f"{_INDENT}{'node':<{width}}    score  region  what moved"]
-    lines += [
-        f"{_INDENT}{printable(changed.node):<{width}}  {_number(changed.score):>7}  "
-        f"{region.get(changed.node, ''):>6}  {_what_moved(changed)}"
-        for changed in explained
-    ]
+    for changed in explained:
+        start = (
+            f"{_INDENT}{printable(changed.node):<{width}}  {_number(changed.score):>7}  "
+            f"{region.get(changed.node, ''):>6}  "
+        )
+        first, *more = _what_moved(changed)
+        lines += [start + first, *(" " * len(start) + move for move in more)]
     return lines + _wrapped([printable(changed.node) for changed in others])
 
 
@@ -93,16 +95,16 @@ def _wrapped(nodes: Sequence[str]) -> list[str]:
     )
 
 
-def _what_moved(changed: ChangedNode) -> str:
+def _what_moved(changed: ChangedNode) -> list[str]:
     named = len(changed.features) > 1
     moves = [
-        f"{change.feature} {_moves(change)}" if named else _moves(change)
+        f"{change.feature}: {_moves(change)}" if named else _moves(change)
         for change in changed.features
         if change.moved
     ]
     if len(moves) > _MOST_FEATURES:
-        moves[_MOST_FEATURES:] = [f"{len(moves) - _MOST_FEATURES} more"]
-    return "; ".join(moves) or "neither level nor spread"
+        moves[_MOST_FEATURES:] = [f"and {counted(len(moves) - _MOST_FEATURES, 'more feature')}"]
+    return moves or ["neither level nor spread"]
 
 
 def _moves(change: FeatureChange) -> str:
@@ -122,4 +124,7 @@ def _from_to(before: float, after: float) -> str:
 
 
 def _number(value: float, digits: int = 3) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M")):
+        if size <= abs(value) < 1000 * size:
+            return _number(value / size, digits) + letter
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:.{digits}g}"

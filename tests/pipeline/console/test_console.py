@@ -16,6 +16,7 @@ HOSTILE = "\x1b[2J[bold]\x9b\u202e\n"
 def localization(*nodes):
     features = (
         FeatureChange("flow", ("level",), 1000.25, 1000.75, 1, 1),
+        FeatureChange("rate", ("level", "spread"), 305_208_638, 1.386e9, 0.25, 73_041.2),
         FeatureChange("heat", (), 0, 0, 1, 1),
     )
     changed = tuple(ChangedNode(node, 8.8, 2.1, features) for node in nodes)
@@ -32,7 +33,8 @@ def test_the_table(capsys):
         "alarm       158  2024-03-01 06:30:00  score 7.12 above 4, suspects pump\n"
         "change      153  2024-03-01 06:30:00  1 node in 1 region\n"
         "        node    score  region  what moved\n"
-        "        pump      8.8       1  flow level 1,000 -> 1,001\n\n",
+        "        pump      8.8       1  flow: level 1,000 -> 1,001\n"
+        "                               rate: level 305M -> 1.39G, spread 0.25 -> 73,041\n\n",
         "note (step 170, 2024-03-01 06:30:00): pump is silent.\n",
     )
 
