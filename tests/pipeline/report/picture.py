@@ -22,10 +22,9 @@ def main():
             ockg = [sys.executable, "-m", "ockg.pipeline", *command.split()]
             subprocess.run(ockg, cwd=folder, check=True)
         page = Tab(browser, Path(folder, "report.html").as_uri(), WIDTH, 1200).page
-        card = page.locator("#signals .card").first
-        expect(card.locator(".js-plotly-plot").first).to_be_visible()
-        box = card.bounding_box()
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 12}
+        expect(page.locator("#signals .plot:not(.js-plotly-plot)")).to_have_count(0)
+        box = page.locator("#signals .plot").first.bounding_box()
+        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 3}
         page.screenshot(path=PICTURE, clip=clip)
 
 
