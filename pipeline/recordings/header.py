@@ -117,13 +117,19 @@ def _from_words(full: list[Row], above: list[Row], data: Row, graph: GraphNames)
     cells, end = _two_rows(above, at) or (names.cells, at)
     if len(cells) == len(data.cells) + 1 and not cells[0]:
         cells = cells[1:]
-    # Units may follow. A row with a number in it is data, and is refused if it is bad data.
-    rest = [row for row in above[end + 1 :] if {_NUMBER, _DATE} & set(_kinds(row))]
-    cells = list(cells)
+    cells, line = list(cells), above[end].line + 1 + "".join(above[end].cells).count("\n")
     for row in above[end + 1 :]:
-        if row.filled == 1 and row.cells[0] and not cells[0] and not rest:
+        # Units may follow. A row with a number is data, to be refused later if it is bad data.
+        if {_NUMBER, _DATE} & set(_kinds(row)) or _is_missing_data(row):
+            break
+        if row.filled == 1 and not cells[0]:
             cells[0] = row.cells[0]
-    return Header(tuple(map(tidy, cells)), rest[0].line if rest else data.line)
+        line = row.line + 1 + "".join(row.cells).count("\n")
+    return Header(tuple(map(tidy, cells)), line)
+
+
+def _is_missing_data(row: Row) -> bool:
+    return set(_kinds(row)) == {_EMPTY} and any(map(str.isalpha, "".join(row.cells)))
 
 
 def _two_rows(rows: list[Row], at: int) -> tuple[list[str], int] | None:

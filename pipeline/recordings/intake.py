@@ -14,15 +14,8 @@ from ockg.pipeline.errors import InputError
 from ockg.pipeline.join.values import Readings
 from ockg.pipeline.names import quoted, tidy
 from ockg.pipeline.recordings import dates
-from ockg.pipeline.recordings.block import (
-    Block,
-    Column,
-    Table,
-    as_text,
-    distinct,
-    read_ahead,
-)
-from ockg.pipeline.recordings.catalogue import Catalogue
+from ockg.pipeline.recordings.block import Block, Column, Table, as_text, distinct, read_ahead
+from ockg.pipeline.recordings.catalogue import IGNORED, Catalogue
 from ockg.pipeline.recordings.grid import SECOND
 from ockg.pipeline.recordings.layout import Layout, LayoutFinder
 from ockg.pipeline.recordings.options import ReadingOptions
@@ -31,6 +24,7 @@ from ockg.pipeline.recordings.strays import data_rows
 from ockg.pipeline.recordings.times import TimeReader
 from ockg.pipeline.recordings.values import ValueReader
 from ockg.pipeline.textfiles import InputFile
+from ockg.topics.readings import MAX_FEATURES
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet"}
 _SUFFIXES |= {".gz", ".bz2", ".xz"}
@@ -100,45 +94,55 @@ class Intake:
     def _add(
         self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
     ) -> None:
-        catalogue = self._catalogue
-        if layout.nodes is not None:
-            owners = catalogue.node_numbers(layout.nodes, lambda _: block.place_of(0))
-            series = np.zeros(len(block), np.int64)
+        if layout.nodes is None:
+            readings, features = self._long(block, layout, reader, times)
         else:
-            series = self._labels(block, layout.node_column, catalogue.node_numbers)
-            if (series < 0).any():
-                block, series = block.take(np.flatnonzero(series >= 0)), series[series >= 0]
-            if not len(block):
-                return
-        values = reader.read(block, layout.values)
-        node = series
-        if layout.feature_column is None:
-            numbers = catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
-        else:
-            numbers = self._labels(block, layout.feature_column, catalogue.feature_numbers)
-            series = series << 20 | numbers + 1
-        features, columns = np.unique(numbers, return_inverse=True)
-
-        if times:
-            place = partial(block.place, column=layout.time[0])
-            ts = times.read(*_time_cells(block, layout), series, place)
-        else:
-            ts = self._count_rows(series if layout.nodes is None else series + owners.max())
-
-        if layout.nodes is not None:
-            present, positions = np.unique(owners, return_inverse=True)
-            spread = np.full((len(block), len(present), len(features)), np.nan)
-            spread[:, positions, columns] = values
-            ts, node = np.repeat(ts, len(present)), np.tile(present, len(block))
-            values = spread.reshape(len(ts), -1)
-        elif layout.feature_column is not None:
-            spread = np.full((len(block), len(features)), np.nan)
-            spread[np.arange(len(block)), columns] = values[:, 0]
-            values = spread
-        else:
-            features = numbers
-        readings = catalogue.admit(Readings(ts, node, values), features, block.snapshots)
+            readings, features = self._wide(block, layout, reader, times)
+        readings = self._catalogue.admit(readings, features, block.snapshots)
         self._spool.add(readings, features.tolist())
+
+    def _wide(
+        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
+    ) -> tuple[Readings, NDArray[np.int64]]:
+        """A reading for each node of each row, and the numbers of their features."""
+        owners = self._catalogue.node_numbers(layout.nodes or (), lambda _: block.place_of(0))
+        numbers = self._catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
+        nodes, node_of_column = np.unique(owners, return_inverse=True)
+        features, feature_of_column = np.unique(numbers, return_inverse=True)
+        values = np.full((len(block), len(nodes), len(features)), np.nan)
+        values[:, node_of_column, feature_of_column] = reader.read(block, layout.values)
+        ts = self._times(block, layout, times, np.full(len(block), nodes[-1]))
+        ts, node = np.repeat(ts, len(nodes)), np.tile(nodes, len(block))
+        return Readings(ts, node, values.reshape(len(ts), -1)), features
+
+    def _long(
+        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
+    ) -> tuple[Readings, NDArray[np.int64]]:
+        """A reading for each row, and the numbers of their features."""
+        node = self._labels(block, layout.node_column, self._catalogue.node_numbers)
+        if (node == IGNORED).any():
+            block, node = block.take(np.flatnonzero(node != IGNORED)), node[node != IGNORED]
+        if not len(block):
+            return Readings(node, node, np.empty((0, 0))), node
+        cells = reader.read(block, layout.values)
+        if layout.feature_column is None:
+            features = self._catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
+            return Readings(self._times(block, layout, times, node), node, cells), features
+        numbers = self._labels(block, layout.feature_column, self._catalogue.feature_numbers)
+        features, feature_of_row = np.unique(numbers, return_inverse=True)
+        values = np.full((len(block), len(features)), np.nan)
+        values[np.arange(len(block)), feature_of_row] = cells[:, 0]
+        ts = self._times(block, layout, times, node * (MAX_FEATURES + 1) + numbers)
+        return Readings(ts, node, values), features
+
+    def _times(
+        self, block: Block, layout: Layout, times: TimeReader | None, series: NDArray[np.int64]
+    ) -> NDArray[np.int64]:
+        """`series` numbers the rows such that no two with one number share a time."""
+        if times is None:
+            return self._count_rows(series)
+        place = partial(block.place, column=layout.time[0])
+        return times.read(*_time_cells(block, layout), series, place)
 
     def _labels(
         self,

@@ -325,6 +325,16 @@ def test_a_single_column(tmp_path):
     assert (times, values.ravel().tolist()) == ([0, 2_000_000, 3_000_000], [1.5, 2, 3])
 
 
+@pytest.mark.parametrize("blank", ["NA", '""'])
+def test_a_missing_first_value_keeps_a_node_in_step(tmp_path, blank):
+    paths = [
+        save(tmp_path, f"x\n{blank}\n2\n3\n", "a.csv"),
+        save(tmp_path, "x\n1\n2\n3\n", "b.csv"),
+    ]
+    values = play(paths, nodes=["a", "b"])[2][:, :, 0]
+    np.testing.assert_array_equal(values, [[np.nan, 1], [2, 2], [3, 3]])
+
+
 def test_nodes_named_like_special_columns(tmp_path):
     nodes = ["t", "id", "sensor", "value"]
     path = save(tmp_path, "time,t,id,sensor,value\n0,1,2,3,4\n1,5,6,7,8\n")

@@ -142,6 +142,11 @@ def test_ignore_drops_columns_and_nodes_and_refuses_a_slip(tmp_path):
         play(path, nodes=["a"], ignore=("flg", "spare"))
 
 
+def test_a_file_of_ignored_nodes_alone_adds_nothing(tmp_path):
+    paths = [save(tmp_path, f"time,node,x\n1,{n},1\n2,{n},2\n", f"{n}.log") for n in "za"]
+    assert play(paths, nodes=["a"], ignore=("z",))[2].ravel().tolist() == [1, 2]
+
+
 def test_configured_features_set_the_order_and_must_match(tmp_path):
     path = save(tmp_path, "time,node,x,y\n1,a,1,2\n2,a,3,4\n")
     assert play(path, nodes=["a"], features=("y", "x"))[2][0].tolist() == [[2, 1]]
