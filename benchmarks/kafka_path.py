@@ -75,7 +75,7 @@ def measure(steps: int = 10_000, brokers: str | None = None) -> KafkaPath:
         deployment = stack.enter_context(Deployment(folder, brokers, f"b-{uuid.uuid4().hex[:8]}"))
         backlog = WARMUP + _HEAD_START + steps
         stream = Stream(folder, "g", backlog + 6000 * _LIVE_SECONDS, NODES, FEATURES, SETTINGS)
-        stream.values[:] = np.random.default_rng(0).normal(size=stream.values.shape)
+        np.random.default_rng(0).standard_normal(out=stream.values)
         usual = {"checkpoint_every": "10s", "session_timeout": "10s"}
         deployment.configure({"g": stream.keys}, worker=usual)
         places = [TopicPartition(topic, 0) for topic in stream.topics(deployment.config).values()]

@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
+from typing import Any
 
 from ockg.pipeline.config import WorkerConfig
 from ockg.pipeline.config.durations import SECOND
@@ -22,6 +24,19 @@ class Context:
     outputs: Outputs
     inbox: Inbox
     stopping: asyncio.Event
+
+
+class Background:
+    """Writes one checkpoint at a time, while the loop that took it goes on."""
+
+    def __init__(self, tasks: asyncio.TaskGroup) -> None:
+        self._tasks = tasks
+        self._writing: asyncio.Task[None] | None = None
+
+    async def begin(self, write: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        if self._writing:
+            await self._writing
+        self._writing = self._tasks.create_task(write())
 
 
 class Cadence:

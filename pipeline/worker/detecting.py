@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Sequence
+from functools import partial
 
 from ockg import topics
 from ockg.pipeline.worker import records
-from ockg.pipeline.worker.checkpoints import Checkpoints
-from ockg.pipeline.worker.context import Cadence, Context
+from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
+from ockg.pipeline.worker.context import Background, Cadence, Context
 from ockg.pipeline.worker.scorer import OUTPUT_OF, Scored, Scorer
 from ockg.pipeline.worker.waiting import in_thread, wait_for
 
@@ -53,11 +54,11 @@ class Detecting:
                 del waiting[: await self._score(waiting)]
         scorer.published = set()
         if self._cadence.changed or not checkpoint:
-            await self._save()
+            await self._write(await self._take())
         self._context.metrics.warming_up.labels(self._name).set(self._warming_up)
         return scorer.newest
 
-    async def run(self) -> None:
+    async def run(self, background: Background) -> None:
         inbox = self._context.inbox
         lag = self._context.metrics.snapshot_lag.labels(self._name)
         while not self._context.stopping.is_set():
@@ -69,9 +70,9 @@ class Detecting:
             else:
                 await wait_for(inbox.changed, _IDLE_SECONDS)
             if self._cadence.due:
-                await self._save()
+                await background.begin(partial(self._write, await self._take()))
         if self._cadence.changed:
-            await self._save()
+            await background.begin(partial(self._write, await self._take()))
 
     @property
     def _warming_up(self) -> bool:
@@ -86,15 +87,17 @@ class Detecting:
         self._observe(scored)
         return scored.taken
 
-    async def _save(self) -> None:
+    async def _take(self) -> Checkpoint:
         # Every event so far is confirmed, so a crash from here on repeats work but skips none.
         ends = await self._context.outputs.ends([*_OUTPUTS, "snapshots"])
         if self._context.inbox.idle:
             self._scorer.offset = max(self._scorer.offset, self._settled)
         self._settled = ends.pop("snapshots")
-        checkpoint = await in_thread(lambda: self._scorer.checkpoint(ends))
-        await self._checkpoints.save(checkpoint)
         self._cadence.reset()
+        return await in_thread(lambda: self._scorer.checkpoint(ends))
+
+    async def _write(self, checkpoint: Checkpoint) -> None:
+        await self._checkpoints.save(checkpoint)
         self._context.metrics.checkpoints.labels(self._name).inc()
         self._context.metrics.checkpoint_bytes.labels(self._name).set(checkpoint.size)
 

@@ -5,6 +5,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import orjson
@@ -16,7 +17,7 @@ from ockg.pipeline.join.sources import Record, Refusal, Source
 from ockg.pipeline.join.values import Snapshot
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
-from ockg.pipeline.worker.context import Cadence, Context
+from ockg.pipeline.worker.context import Background, Cadence, Context
 from ockg.pipeline.worker.raw import RawReader
 from ockg.pipeline.worker.waiting import wait_for
 
@@ -82,7 +83,7 @@ class Joining:
         self._raw.start()
         self._cadence.count(0)
 
-    async def run(self) -> None:
+    async def run(self, background: Background) -> None:
         inbox, stopping, busy = self._context.inbox, self._context.stopping, False
         while not stopping.is_set():
             inbox.drained.clear()
@@ -95,11 +96,11 @@ class Joining:
             busy = len(snapshots) == room
             await self._publish(self._join.take_refusals(), snapshots)
             if self._cadence.due:
-                await self._save()
+                await self._save(background)
             if time.time() - self._reviewed_at > _REVIEW_SECONDS:
                 await self._review()
         if self._cadence.changed:
-            await self._save()
+            await self._save(background)
 
     def _room(self) -> int:
         """How many more snapshots may set off: none until half of those under way are done."""
@@ -142,10 +143,11 @@ class Joining:
             await outputs.publish("snapshots", outgoing)
             self._cadence.count(len(snapshots))
 
-    async def _save(self) -> None:
+    async def _save(self, background: Background) -> None:
         if self._resumption.done and not self._join.holding:
             ends = await self._context.outputs.ends(_OUTPUTS)
-            await self._checkpoints.save(cursor_checkpoint(cursor_of(self._join), ends))
+            checkpoint = cursor_checkpoint(cursor_of(self._join), ends)
+            await background.begin(partial(self._checkpoints.save, checkpoint))
             self._cadence.reset()
 
     async def _review(self) -> None:

@@ -10,7 +10,7 @@ from ockg.pipeline.config import Config
 from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker import raw
 from ockg.pipeline.worker.checkpoints import Checkpoints, Store
-from ockg.pipeline.worker.context import Context
+from ockg.pipeline.worker.context import Background, Context
 from ockg.pipeline.worker.detecting import Detecting
 from ockg.pipeline.worker.inbox import Inbox
 from ockg.pipeline.worker.joining import Joining
@@ -75,8 +75,8 @@ class Session:
             host.metrics.up.labels(plan.name).set(1)
             try:
                 async with asyncio.TaskGroup() as loops:
-                    loops.create_task(joining.run())
-                    loops.create_task(detecting.run())
+                    loops.create_task(joining.run(Background(loops)))
+                    loops.create_task(detecting.run(Background(loops)))
             finally:
                 self.running = False
 

@@ -2,16 +2,18 @@
 
     python -m tests.kafka.worker.soak [--snapshots 1000000] [--ahead 100000]
 
-It fails if either run comes to need 10% more memory than the first one did after its second tenth.
+The stream has one change in each tenth. From the third tenth on, one node's topic is kept ahead.
+It fails if the worker comes to need 10% more memory than it did after the second.
 """
 
 import os
 import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
+import numpy as np
 from aiokafka import TopicPartition
 
 from ockg.pipeline.broker import local_broker
@@ -21,73 +23,61 @@ from tests.kafka.worker.deployment import Deployment
 from tests.kafka.worker.streams import Stream
 
 PATIENCE = 3600
-SETTINGS = {"window": 50, "warmup": 1000, "max_dictionary": 10}
+SETTINGS = {"window": 50, "warmup": 1000, "max_dictionary": 10, "false_alarm_every": 100_000}
 
 
-@contextmanager
-def _running(address, length):
-    with (
-        tempfile.TemporaryDirectory() as name,
-        Deployment(Path(name), address, f"soak-{uuid.uuid4().hex[:8]}") as deployment,
-    ):
-        stream = Stream(Path(name), "g", length, 3, 1, SETTINGS)
-        deployment.configure(
-            {"g": stream.keys}, worker={"checkpoint_every": "10s", "session_timeout": "30s"}
-        )
-        deployment.watch(stream.topics(deployment.config).values(), ["rejects"])
-        yield deployment, stream
-        deployment.finish()
-        assert not deployment.counts["rejects"]
-
-
-async def _fill(config, stream, rows, steps):
-    topics = list(stream.topics(config).values())
-    async with publishing(config.kafka, set(topics)) as publisher:
-        for step in steps:
-            for row in rows:
-                publisher.add(TopicPartition(topics[row], 0), b"", stream.reading(step, row))
-            if step % 500 == 0:
+async def _fill(kafka, topic, values, start, stop):
+    place = TopicPartition(topic, 0)
+    async with publishing(kafka, {topic}) as publisher:
+        for step, value in enumerate(values[start:stop].tolist(), start):
+            publisher.add(place, b"", b'{"ts":%d,"values":%.3f}' % (step, value))
+            if step % 400 == 0:
                 await publisher.flush()
         await publisher.flush()
 
 
-def _tenths(deployment, stream, rows):
-    """Send `rows` a tenth of the stream at a time. Returns the megabytes after each tenth."""
-    worker, megabytes = deployment.start(fresh=True), []
-    for tenth in range(10):
-        start, stop = (stream.length * part // 10 for part in (tenth, tenth + 1))
-        deployment.run(_fill(deployment.config, stream, rows, range(start, stop)))
+def soak(deployment, snapshots, ahead):
+    """Returns the worker's megabytes after each tenth of the stream."""
+    stream = Stream(deployment.folder, "g", 0, 3, 1, SETTINGS)
+    deployment.configure({"g": stream.keys}, worker={"checkpoint_every": "10s"})
+    topics = list(stream.topics(deployment.config).values())
+    deployment.watch(topics, ["rejects"])
+    values = np.random.default_rng(0).normal(size=(3, snapshots + ahead))
+    values[0] += 4 * ((np.arange(snapshots + ahead) * 20 // snapshots + 1) // 2 % 2)
+    worker, sent, megabytes = deployment.start(fresh=True), [0, 0, 0], []
+    for tenth in range(1, 11):
+        stop = snapshots * tenth // 10
+        lead = ahead if tenth > 2 else 0
+        for row, until in enumerate((stop + lead, stop, stop)):
+            deployment.run(
+                _fill(deployment.config.kafka, topics[row], values[row], sent[row], until)
+            )
+            sent[row] = until
         deployment.until(
             lambda stop=stop: (worker.metric('ockg_snapshots_total{graph="g"}') or 0) >= stop,
             PATIENCE,
-            pause=1,
+            pause=2,
         )
         megabytes.append(worker.metric("process_resident_memory_bytes") / 1e6)
-        click.echo(f"  {stop:>9,} snapshots  {megabytes[-1]:.0f} MB")
+        click.echo(f"{stop:>9,} snapshots, one node {lead:>7,} ahead: {megabytes[-1]:.0f} MB")
+    deployment.finish()
+    assert not deployment.counts["rejects"]
     return megabytes
-
-
-def soak(address, snapshots, ahead):
-    click.echo(f"{snapshots:,} snapshots of 3 nodes")
-    with _running(address, snapshots) as (deployment, stream):
-        level = _tenths(deployment, stream, range(3))
-    click.echo(f"One node {ahead:,} readings ahead")
-    with _running(address, ahead) as (deployment, stream):
-        deployment.run(_fill(deployment.config, stream, [0], range(ahead)))
-        uneven = _tenths(deployment, stream, [1, 2])
-    if level[-1] > 1.1 * level[1] or max(uneven) > 1.1 * level[1]:
-        raise click.ClickException("Memory is not flat.")
 
 
 @click.command(help=__doc__)
 @click.option("--snapshots", default=1_000_000, show_default=True)
 @click.option("--ahead", default=100_000, show_default=True)
 def main(snapshots, ahead):
-    if address := os.environ.get("OCKG_TEST_BROKERS"):
-        soak(address, snapshots, ahead)
-    else:
-        with local_broker() as broker:
-            soak(broker.address, snapshots, ahead)
+    with ExitStack() as stack:
+        address = os.environ.get("OCKG_TEST_BROKERS") or stack.enter_context(local_broker()).address
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        deployment = stack.enter_context(
+            Deployment(folder, address, f"soak-{uuid.uuid4().hex[:8]}")
+        )
+        megabytes = soak(deployment, snapshots, ahead)
+    if max(megabytes[2:]) > 1.1 * megabytes[1]:
+        raise click.ClickException("Memory is not flat.")
 
 
 if __name__ == "__main__":
