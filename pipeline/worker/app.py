@@ -3,6 +3,7 @@
 A graph belongs to the worker that Faust gives its partition of the snapshots topic to.
 """
 
+import asyncio
 import logging
 import uuid
 from collections.abc import Collection, Sequence
@@ -48,7 +49,7 @@ class TableStore:
         sent = await self.table.changelog_topic.send(
             key=self._full(key), value=value, partition=self.partition, force=True
         )
-        await sent
+        await asyncio.shield(sent)
         if value is None:
             self.table.data.pop(self._full(key), None)
         else:

@@ -56,6 +56,9 @@ class Detecting:
         if self._cadence.changed or not checkpoint:
             await self._write(await self._take())
         self._context.metrics.warming_up.labels(self._name).set(self._warming_up)
+        if self._warming_up:
+            warmup = self._context.plan.config.settings.warmup_steps
+            log.info("%s: warming up, at %d of %d snapshots.", self._name, scorer.steps, warmup)
         return scorer.newest
 
     async def run(self, background: Background) -> None:
@@ -76,7 +79,7 @@ class Detecting:
 
     @property
     def _warming_up(self) -> bool:
-        return self._scorer.steps <= self._context.plan.config.settings.warmup_steps
+        return self._scorer.steps < self._context.plan.config.settings.warmup_steps
 
     async def _score(self, waiting: Sequence[records.Incoming]) -> int:
         scored = await in_thread(lambda: self._scorer.score(waiting, _TURN_SECONDS))

@@ -95,11 +95,21 @@ async def open_producer(kafka: KafkaConfig) -> AsyncIterator[AIOKafkaProducer]:
             async with asyncio.timeout(_CLOSE_SECONDS):
                 await producer.stop()
         except TimeoutError:
-            # aiokafka retries forever and has no way to give up. What it still holds must not
-            # arrive after the next session has looked at the topics.
-            producer._sender.sender_task.cancel()
-            producer._message_accumulator.fail_all(OckgError("The session has ended."))
-            await producer.client.close()
+            await _abandon(producer)
+
+
+async def _abandon(producer: AIOKafkaProducer) -> None:
+    """What it still holds must not arrive after the next session has looked at the topics.
+
+    aiokafka retries forever, and has no public way to give up.
+    """
+    sending = producer._sender.sender_task
+    sending.remove_done_callback(producer._sender._fail_all)
+    sending.add_done_callback(lambda task: task.cancelled() or task.exception())
+    sending.cancel()
+    await producer.client.close()
+    await asyncio.wait([sending], timeout=_CLOSE_SECONDS)
+    producer._message_accumulator.fail_all(OckgError("The session has ended."))
 
 
 @asynccontextmanager

@@ -6,6 +6,9 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
+
+from aiokafka.errors import KafkaError
 
 from ockg.pipeline.config import Config
 from ockg.pipeline.errors import OckgError
@@ -13,7 +16,6 @@ from ockg.pipeline.kafka.admin import create_topics, ensure_topics, raw_specs
 from ockg.pipeline.observability.endpoints import serve_endpoints
 from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.app import WorkerApp
-from ockg.pipeline.worker.noise import quieten_libraries
 from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
 from ockg.pipeline.worker.waiting import wait_for
 
@@ -29,8 +31,16 @@ async def run_worker(config: Config) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     plans = plan_graphs(config)
     _tune_interpreter()
-    quieten_libraries()
+    asyncio.get_running_loop().set_exception_handler(_on_stray_error)
     await _Worker(config, plans, stopping).serve()
+
+
+def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    # A session that is cut short leaves requests behind, which fail with nobody waiting.
+    if isinstance(context.get("exception"), KafkaError | OckgError):
+        log.debug("%s: %r", context["message"], context["exception"])
+    else:
+        loop.default_exception_handler(context)
 
 
 def _tune_interpreter() -> None:

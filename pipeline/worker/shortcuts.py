@@ -4,6 +4,7 @@ They lean on how those libraries are built, which is why both are pinned to a mi
 changes what is delivered.
 """
 
+import logging
 from collections import OrderedDict
 from collections.abc import AsyncIterator
 from typing import Any
@@ -16,7 +17,7 @@ from faust.types import StreamT
 class DirectConsumer(Consumer):
     """Hands a message to its stream with no tasks in between."""
 
-    logger = Consumer.logger
+    logger = logging.getLogger("faust.consumer")
 
     async def wait_first(self, *waits: Any, timeout: Any = None) -> Any:
         # Faust races each hand-over against a suspension of the flow, in case the queue is full.
