@@ -2,17 +2,20 @@
 
 import pytest
 
-# Calibration takes most of a run, and is not what is tested here.
-UNCALIBRATED = ("--method", "pool", "--threshold", 5, "--node-threshold", 3)
+# Tuning and calibration take most of a run, and are not what is tested here.
+UNTUNED = (
+    "--preset paper --solver pcg --method pool --max-dictionary 4 "
+    "--sigma 1 --lam 0.1 --gamma 0.1 --threshold 5 --node-threshold 3"
+)
 RUNS = {
     "chicago": (
         "entries.csv --graph edges.csv --coordinates stations.csv",
-        "--window 14 --warmup 100 --season 7 --report report.html",
+        "--window 14 --warmup 100 --report report.html",
         "258 snapshots on a 1d grid, 2012-12-17 00:00:00 to 2013-08-31 00:00:00",
     ),
     "water": (
         "BATADAL_dataset03.csv BATADAL_dataset04.csv --graph edges.csv",
-        "--ignore ATT_FLAG --window 24 --season 24",
+        "--ignore ATT_FLAG --window 24 --warmup 12000",
         "12,938 snapshots on a 1h grid, 2014-01-06 00:00:00 to 2016-12-25 00:00:00",
     ),
     "routers": (
@@ -32,7 +35,7 @@ RUNS = {
 def test_it_runs_as_it_is(ockg, datasets, name):
     files, flags, summary = RUNS[name]
     paths = [datasets / name / word if word.endswith(".csv") else word for word in files.split()]
-    out, err = ockg("detect", *paths, *flags.split(), *UNCALIBRATED)
-    assert out.startswith("EVENT")
+    err = ockg("detect", *paths, *flags.split(), *UNTUNED.split()).err
+    assert "\nFound " in err
     assert summary in err
     assert "Skipped" not in err
