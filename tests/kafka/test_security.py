@@ -7,6 +7,7 @@ import socket
 from contextlib import closing
 from urllib.request import urlopen
 
+import numpy as np
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
@@ -15,9 +16,11 @@ from ockg.pipeline.broker.jars import java_obstacle, kafka_jars
 from ockg.pipeline.broker.java import JavaBroker
 from ockg.pipeline.broker.routes import kafka_version
 from ockg.pipeline.broker.server import free_port
-from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.config import KafkaConfig, load_config
 from ockg.pipeline.errors import InputError, OckgError
+from ockg.pipeline.join import Snapshot
 from ockg.pipeline.kafka import check_broker, create_topics
+from ockg.pipeline.replay import Replay
 from tests.kafka.routes import no_broker
 from tests.terminal import PATIENCE, eventually, ockg, running
 
@@ -127,8 +130,6 @@ def refusal(keys, kind=OckgError):
 def deploy(folder, keys):
     """Write a tiny graph's files, and give the environment that holds `keys`."""
     (folder / "edges.csv").write_text("source,target\na,b\n")
-    rows = "".join(f"{1_700_000_000 + t},{t % 3},{t % 5}\n" for t in range(5))
-    (folder / "in.csv").write_text(f"time,a,b\n{rows}")
     (folder / "ockg.toml").write_text(
         '[worker]\nlog_level = "debug"\nhttp_port = 0\n'
         '[graphs.g]\ngraph = "edges.csv"\ninterval = "1s"'
@@ -151,8 +152,11 @@ def snapshots_taken(log):
 @pytest.mark.parametrize("login", ["PLAIN", "SCRAM-SHA-512", "mutual"])
 def test_replay_worker_and_tail_get_through(logins, login, tmp_path):
     where, log = deploy(tmp_path, logins[login]), tmp_path / "worker.log"
+    kafka = KafkaConfig(**logins[login])
+    config = load_config(tmp_path / "ockg.toml").model_copy(update={"kafka": kafka})
     with log.open("w") as output, running("run", stdout=output, stderr=output, **where) as worker:
-        ockg("replay", "in.csv", **where)
+        snapshots = [Snapshot(second * 10**6, np.ones((2, 1))) for second in range(5)]
+        asyncio.run(Replay(config, "g", ["a", "b"]).send(snapshots))
         eventually(lambda: worker.poll() is not None or snapshots_taken(log) == 5)
         worker.terminate()
         assert worker.wait(PATIENCE) == 0, log.read_text()
