@@ -93,6 +93,7 @@ async def open_producer(kafka: KafkaConfig) -> AsyncIterator[AIOKafkaProducer]:
     finally:
         try:
             async with asyncio.timeout(_CLOSE_SECONDS):
+                await producer.flush()
                 await producer.stop()
         except TimeoutError:
             await _abandon(producer)
@@ -107,9 +108,8 @@ async def _abandon(producer: AIOKafkaProducer) -> None:
     sending.remove_done_callback(producer._sender._fail_all)
     sending.add_done_callback(lambda task: task.cancelled() or task.exception())
     sending.cancel()
+    producer._closed = True
     await producer.client.close()
-    await asyncio.wait([sending], timeout=_CLOSE_SECONDS)
-    producer._message_accumulator.fail_all(OckgError("The session has ended."))
 
 
 @asynccontextmanager

@@ -7,3 +7,4 @@ from tests.kafka.worker.deployment import Deployment
 def deployment(tmp_path, brokers, prefix):
     with Deployment(tmp_path, brokers, prefix) as running:
         yield running
+    assert not running.tracebacks

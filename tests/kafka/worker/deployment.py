@@ -21,6 +21,7 @@ from tests.kafka.worker.forking import Forked
 from tests.terminal import OCKG, PATIENCE
 
 WATCHED = (*OUTPUTS, *(f"state.{table}" for table in STATE_TABLES))
+_TRACEBACK = r".*\nTraceback.*(?:\n .*)*\n.*"
 
 
 class Worker:
@@ -132,7 +133,10 @@ class Deployment:
 
     def stop(self, worker, how=signal.SIGTERM):
         assert self.kill(worker, how) == 0, worker.log
-        assert "Traceback" not in worker.log, worker.log
+
+    @property
+    def tracebacks(self):
+        return [found for worker in self.ended for found in re.findall(_TRACEBACK, worker.log)]
 
     def until(self, condition, seconds=PATIENCE, pause=0.2):
         deadline = time.monotonic() + seconds

@@ -1,17 +1,19 @@
 """Seeded faults against real workers and a real broker.
 
-    python -m tests.kafka.worker.faults [--faults 60] [--seed 0]
+    python -m tests.kafka.worker.faults [--faults 50] [--seed 0] [--jobs 3]
 
 Every round feeds streams with bad records among them, strikes while the workers are busy, and
-then compares all six output topics with an undisturbed run.
+then compares all six output topics with the events of an undisturbed run. The last round is one.
 """
 
 import random
 import signal
 import tempfile
 import time
-import uuid
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from itertools import chain, count
+from multiprocessing import get_context
 from pathlib import Path
 
 import click
@@ -181,10 +183,12 @@ class Ordeal:
         )
 
 
-def _round(broker, seed, faults):
+def _round(seed, faults):
+    """Returns the tracebacks in the workers' logs."""
     with (
+        local_broker() as broker,
         tempfile.TemporaryDirectory() as name,
-        Deployment(Path(name), broker.address, f"faults-{uuid.uuid4().hex[:8]}") as deployment,
+        Deployment(Path(name), broker.address, "faults") as deployment,
     ):
         length = 4 * PERIOD + PERIOD * (len(faults) // 2)
         streams = [
@@ -193,30 +197,32 @@ def _round(broker, seed, faults):
         ]
         ordeal = Ordeal(deployment, streams, seed, 2, broker, kafka={"partitions": 4})
         for fault in faults:
-            click.echo(f"  {fault}", err=True)
+            click.echo(f"  seed {seed}: {fault}", err=True)
             getattr(ordeal, fault)()
-        return ordeal.verify()
+        events, repeated = ordeal.verify()
+    struck = f"{len(faults)} faults, {faults.count('freeze')} of them freezes"
+    click.echo(f"seed {seed}, {struck}: {events:,} events as expected, {repeated} repeated")
+    return deployment.tracebacks
 
 
 @click.command(help=__doc__)
-@click.option("--faults", "wanted", default=60, show_default=True, help="At least this many.")
+@click.option("--faults", "wanted", default=50, show_default=True, help="At least this many.")
 @click.option("--seed", default=0, show_default=True)
-def main(wanted, seed):
-    chance, struck, rounds = random.Random(seed), Counter(), 0
+@click.option("--jobs", default=3, show_default=True, help="Rounds at once, each with a broker.")
+def main(wanted, seed, jobs):
+    chance, rounds = random.Random(seed), []
     usual = ["kill"] * 4 + ["kill_before_localization", "kill_in_checkpoint", "join_and_leave"]
-    with local_broker() as broker:
-        click.echo(f"undisturbed: {_round(broker, seed, [])[0]:,} events as expected")
-        while struck.total() < wanted:
-            rounds += 1
-            # Only a round with a frozen worker may repeat an event.
-            faults = [*usual, *["restart_broker" if rounds % 2 else "freeze"] * 2]
-            faults = ["kill_in_warmup", *chance.sample(faults, len(faults))]
-            events, repeated = _round(broker, seed + rounds, faults)
-            struck.update(faults)
-            frozen = "with" if "freeze" in faults else "without"
-            click.echo(f"round {rounds}, {frozen} freezes: {events:,} events, {repeated} repeated")
-    kinds = ", ".join(f"{count} {fault}" for fault, count in struck.most_common())
+    while sum(map(len, rounds)) < wanted:
+        # Only a round with a frozen worker may repeat an event.
+        faults = [*usual, *["freeze" if len(rounds) % 2 else "restart_broker"] * 2]
+        rounds.append(["kill_in_warmup", *chance.sample(faults, len(faults))])
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        tracebacks = list(chain(*pool.map(_round, count(seed), [*rounds, []])))
+    struck = Counter(chain(*rounds))
+    kinds = ", ".join(f"{times} {fault}" for fault, times in struck.most_common())
     click.echo(f"{struck.total()} faults ({kinds}): nothing lost or changed")
+    if tracebacks:
+        raise click.ClickException("\n".join(["Workers logged tracebacks:", *tracebacks]))
 
 
 if __name__ == "__main__":

@@ -40,3 +40,4 @@ def test_a_broker_restart(own_broker, tmp_path, prefix):
         ordeal.advance(150)
         ordeal.restart_broker()
         ordeal.verify()
+    assert not deployment.tracebacks
