@@ -200,9 +200,10 @@ def _round(seed, faults):
             click.echo(f"  seed {seed}: {fault}", err=True)
             getattr(ordeal, fault)()
         events, repeated = ordeal.verify()
+        tracebacks = deployment.tracebacks
     struck = f"{len(faults)} faults, {faults.count('freeze')} of them freezes"
     click.echo(f"seed {seed}, {struck}: {events:,} events as expected, {repeated} repeated")
-    return deployment.tracebacks
+    return tracebacks
 
 
 @click.command(help=__doc__)
