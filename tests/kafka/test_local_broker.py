@@ -1,7 +1,7 @@
 import asyncio
+import contextlib
 import os
 import signal
-import contextlib
 from pathlib import Path
 
 import pytest

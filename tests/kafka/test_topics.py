@@ -11,7 +11,7 @@ from ockg.pipeline.kafka import create_topics, list_topics
 from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
 from ockg.topics.names import raw_topics
 from tests.kafka.plain import produce
-from tests.terminal import eventually, ockg
+from tests.terminal import ockg
 
 
 async def configs(kafka, topic):
