@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ockg.detector import robust
-from ockg.detector.arrays import Floats, Ints, Mask
+from ockg.detector.arrays import Floats, Ints
 from ockg.detector.network import Network
 from ockg.detector.regression import LAGS, Regression
 from ockg.detector.season import find_season, profile
@@ -18,10 +18,8 @@ from ockg.detector.settings import Settings
 from ockg.detector.state import stored
 from ockg.detector.warmup_changes import incidents, level_offsets
 
-# Each cycle moves the profile this share of the way towards what it showed.
-_PROFILE_RATE = 0.05
 _SERIES_AT_ONCE = 2048
-_GAIN_SIGNIFICANCE = 4.0
+_GAIN_SIGNIFICANCE = 5.0
 
 
 @stored
@@ -31,9 +29,14 @@ class Baseline:
     unit: Floats
     profile: Floats
     """(season, series) in units, and a single row of zeros without a season"""
+    regression: Regression
     gain: Floats
     """the cycle's present amplitude, against the warm-up's"""
-    regression: Regression
+    correction: Floats
+    """(season, series): what the cycle has changed by since, as it shows in the residuals.
+
+    The profile itself stays, because a regression on neighbours holds only for the profiles it saw.
+    """
 
     @classmethod
     def fit(
@@ -59,7 +62,9 @@ class Baseline:
         del tame
         residuals = regression.residuals(_with_lead_in(series))
         residuals /= (1 - leverage) * (1 - regression.terms / len(series))
-        return cls(level, unit, cycle, np.ones_like(level), regression), residuals
+        return cls(
+            level, unit, cycle, regression, np.ones_like(level), np.zeros_like(cycle)
+        ), residuals
 
     @property
     def season(self) -> int | None:
@@ -67,40 +72,32 @@ class Baseline:
 
     def residuals(self, series: Floats, clocks: Ints) -> Floats:
         """For all but the first `LAGS` steps."""
-        return self.regression.residuals(self._departures(series, clocks))
+        departures = (series - self.level) / self.unit
+        if not self.season:
+            return self.regression.residuals(departures)
+        phases = clocks % self.season
+        residuals = self.regression.residuals(departures - self.profile.take(phases, axis=0))
+        return residuals - self.correction.take(phases[LAGS:], axis=0)
 
-    def follow(self, reading: Floats, clock: int, steady: Mask) -> None:
-        """Let the profile of the `steady` series drift with a reading that has left the windows."""
-        departure = self._departures(reading[None], np.array([clock]))[0]
-        pull = np.nan_to_num(np.clip(departure, -3, 3)) * (steady & (np.abs(self.gain) > 0.5))
-        self.profile[clock % len(self.profile)] += (
-            _PROFILE_RATE * pull / np.where(pull, self.gain, 1)
-        )
-
-    def relearn_cycle(self, series: Floats, clocks: Ints, columns: Ints) -> None:
-        """Take the amplitude and level of the cycle in `columns` from the recent `series`."""
-        values = (series[:, columns] - self.level[columns]) / self.unit[columns]
-        cycle = np.where(
-            np.isnan(values), np.nan, self.profile[:, columns][clocks % len(self.profile)]
-        )
-        wave = cycle - robust.mean(cycle)
+    def relearn_gain(self, residuals: Floats, clocks: Ints, columns: Ints) -> None:
+        """Take the cycle's amplitude in `columns` from their recent `residuals`."""
+        echo = self.regression.own_past().residuals(
+            np.concatenate([self.profile[-LAGS:], self.profile])
+        )[:, columns]
+        wave = np.where(np.isnan(residuals), np.nan, echo[clocks % len(echo)])
+        wave -= robust.mean(wave)
         energy = np.maximum(robust.mean(wave**2), 1e-12)
-        fitted = robust.mean(wave * values) / energy
-        rest = values - fitted * cycle
+        step = robust.mean(wave * residuals) / energy
+        rest = residuals - step * wave
         error = robust.deviation(rest) * np.sqrt(
-            robust.long_run_factor(rest, 0.99) / (energy * len(series))
+            robust.long_run_factor(rest, 0.99) / (energy * len(rest))
         )
-        gain = fitted
+        gain = fitted = self.gain[columns] + step
         for known in (self.gain[columns], 1.0):
             fits = (np.abs(fitted - known) <= _GAIN_SIGNIFICANCE * error) | (energy <= 1e-12)
             gain = np.where(fits, known, gain)
+        self.correction[:, columns] += (gain - self.gain[columns]) * echo
         self.gain[columns] = gain
-
-    def _departures(self, series: Floats, clocks: Ints) -> Floats:
-        departures = (series - self.level) / self.unit
-        if len(self.profile) > 1:
-            departures -= self.gain * self.profile[clocks % len(self.profile)]
-        return np.asarray(departures)
 
 
 def _flatten(

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from ockg.detector.arrays import Floats, Mask
 from ockg.detector.network import Network
 from ockg.detector.robust import beyond_noise
 from ockg.detector.state import stored
-from ockg.detector.statistic import CHANNELS, ScanStatistic, Statistic, channels
+from ockg.detector.statistic import CHANNELS, ScanStatistic, Statistic, node_scores
 from ockg.detector.tail import peaks, return_level, tail_scale
 from ockg.detector.threshold import Threshold
 
@@ -22,7 +23,7 @@ _TINY = 1e-9
 # Fresh readings fit the warm-up's scaling less well than its own did, and the threshold is an
 # estimate. Both add alarms, so the aim is this much rarer than what was asked.
 _MARGIN = 2
-_NODE_TAIL_POINTS = 1_000_000
+_SAMPLE = 2_000_000
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
 _MOST_EPISODES, _EPISODE_CONTRAST = 2, 1.5
@@ -37,8 +38,8 @@ class NodeTail:
     """at `_NODE_CHANCES`"""
 
     @classmethod
-    def fit(cls, scores: Floats) -> Self:
-        sample = scores[:: -(-scores.size // _NODE_TAIL_POINTS)]
+    def fit(cls, statistic: Statistic, shuffled: Floats) -> Self:
+        sample = statistic.nodes(shuffled[:: 1 + shuffled.size // _SAMPLE].copy())
         return cls(np.quantile(sample, 1 - _NODE_CHANCES).astype(np.float64))
 
     def level(self, chance: Floats) -> Floats:
@@ -57,13 +58,21 @@ class NodeTail:
 def fit_scan(shuffled: Floats, network: Network) -> ScanStatistic:
     """The statistic that makes (steps, nodes) change-free raw scores alike across nodes."""
     centre, scale = _node_noise(shuffled, network)
-    statistic = ScanStatistic(centre, scale, np.zeros(CHANNELS), np.ones(CHANNELS), 0.0)
-    scores = statistic.nodes(shuffled)
-    start, excess = tail_scale(channels(scores))
+    scores = node_scores(shuffled, centre, scale)
+    idle = float(scores.mean(dtype=np.float64))
+    members = sparse.csr_array(
+        (network.adjacency + sparse.eye_array(network.size)) > 0, dtype=np.float32
+    )
+    sums = (scores[:: 1 + scores.size // _SAMPLE] - idle) @ members
+    noise = np.exp(_by_degree(np.log(np.maximum(_upper_rms(sums) * 2**0.5, 0.1)), network))
+    neighbourhoods = members.indptr.astype(np.int64), members.indices.astype(np.int64), noise
+    statistic = ScanStatistic(
+        centre, scale, idle, neighbourhoods, np.zeros(CHANNELS), np.ones(CHANNELS)
+    )
+    start, excess = tail_scale(statistic.channels(scores))
     # On this scale each channel is 0 when typical, and 1 more is e times rarer in its tail.
     statistic.channel_scale = np.maximum(excess, 0.5)
     statistic.channel_centre = start - np.log(10) * statistic.channel_scale
-    statistic.idle = float(scores.mean(dtype=np.float64))
     return statistic
 
 

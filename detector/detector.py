@@ -208,7 +208,7 @@ class Detector:
 
     def _end_warmup(self, history: History) -> tuple[Notice, ...]:
         progress = self._progress
-        progress.history = history.shortened(2 * self.settings.window + LAGS)
+        progress.history = history.shortened(2 * self.settings.window + LAGS + 1)
         model = warm_up(history, self._context.network, self.settings)
         progress.watch = Watch.start(model, progress.silence.missed, self.settings.window)
         return readiness_notices(progress.steps - 1, model, self.settings)

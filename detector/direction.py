@@ -15,9 +15,6 @@ from ockg.detector.simd import padded
 from ockg.detector.state import stored
 from ockg.detector.windows import Slide, Windows
 
-# A solve this long suggests that the mean matrix has moved away from the preconditioner's.
-_SLOW_SOLVE = 12
-
 
 @stored
 @dataclass
@@ -62,12 +59,7 @@ class Direction:
         """Solve from the last Θ, and return each node's estimate."""
         if self.preconditioner is None and self.problem.solver == "pcg":
             self.preconditioner = self.problem.preconditioner(self.moments, network)
-        found, iterations = self.problem.solve(
-            self.moments, network, self.theta, self.preconditioner
-        )
-        if iterations > _SLOW_SOLVE:
-            self.preconditioner = None
-        return found
+        return self.problem.solve(self.moments, network, self.theta, self.preconditioner)[0]
 
     def _change_atoms(self, stayed: Ints, windows: Windows) -> None:
         atoms, sigma = self.dictionary.atoms, self.dictionary.sigma

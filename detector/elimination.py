@@ -1,17 +1,25 @@
-"""Where the Cholesky factor of a graph Laplacian has entries."""
+"""Where the Cholesky factor of a graph Laplacian has entries.
+
+Eliminating a node joins its neighbours to each other. In trees, grids and road networks that stays
+sparse, and the factor is exact. In a large, richly connected graph it would fill an N × N matrix,
+so each clique is replaced by a random tree that equals it on average (Kyng and Sachdeva, 2016).
+"""
 
 import heapq
+import random
+from bisect import bisect
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ockg.detector.arrays import Floats, Ints
 
-# Trees and small graphs are factored exactly. In a large one, a node with more neighbours than
-# this is eliminated without joining them, so that the factor stays linear in the graph's size.
-_SMALL_GRAPH = 256
-_MAX_CLIQUE_SMALL = 32
-_MAX_CLIQUE_LARGE = 8
+_MOST_FILL_A_NODE = 32
+
+# For each neighbour of an eliminated node: the one it is joined to, and by how many times its share.
+_Joins = dict[int, tuple[int, float]]
 
 
 class Elimination(NamedTuple):
@@ -19,38 +27,83 @@ class Elimination(NamedTuple):
 
     order: Ints
     starts: Ints
-    """by node: where its neighbours begin in `later`"""
+    """by node: where its entries begin"""
     later: Ints
-    """ascending for each node"""
+    """by entry: the neighbour. A node's entries are in the order of elimination."""
     weights: Floats
-    """of the edges to `later`, and 0 for fill"""
+    """by entry: the edge's weight, and 0 for fill"""
     joins: Ints
-    """by node: 1 where all its later neighbours were joined to each other"""
+    """(count, 3): two entries of one node, and the entry that joins them. Empty if exact."""
+    boosts: Floats
+    """by join"""
 
 
 def eliminate(adjacency: Any) -> Elimination:
     size = adjacency.shape[0]
-    limit = _MAX_CLIQUE_SMALL if size <= _SMALL_GRAPH else _MAX_CLIQUE_LARGE
-    neighbours = [set(row.tolist()) for row in np.split(adjacency.indices, adjacency.indptr[1:-1])]
+    order, neighbours, joins = _exactly(adjacency) or _by_sampling(adjacency)
+    rank = np.argsort(order).tolist()
+    pairs = [(v, u) for v in range(size) for u in sorted(neighbours[v], key=rank.__getitem__)]
+    owners, later = np.array(pairs, np.int64).reshape(-1, 2).T
+    entry = {pair: at for at, pair in enumerate(pairs)} if joins else {}
+    sampled = [
+        (entry[v, a], entry[v, b], entry[(a, b) if rank[a] < rank[b] else (b, a)], boost)
+        for v in (order if joins else ())
+        for a, (b, boost) in joins[v].items()
+    ]
+    table = np.array(sampled).reshape(-1, 4)
+    return Elimination(
+        order=np.array(order, np.int64),
+        starts=np.searchsorted(owners, np.arange(size + 1)),
+        later=later.copy(),
+        weights=adjacency[owners, later] if pairs else np.zeros(0),
+        joins=table[:, :3].astype(np.int64),
+        boosts=table[:, 3].copy(),
+    )
+
+
+def _by_least_degree(neighbours: Sequence[Collection[int]]) -> Iterator[int]:
+    """The caller takes each node out of its neighbours' collections before asking for the next."""
     queue = sorted((len(around), node) for node, around in enumerate(neighbours))
-    order: dict[int, None] = {}
+    done = set()
     while queue:
         degree, node = heapq.heappop(queue)
-        if node in order or degree != len(neighbours[node]):
-            continue
-        order[node] = None
+        if node not in done and degree == len(neighbours[node]):
+            done.add(node)
+            yield node
+            for other in neighbours[node]:
+                heapq.heappush(queue, (len(neighbours[other]), other))
+
+
+def _exactly(adjacency: Any) -> tuple[list[int], Sequence[Collection[int]], list[_Joins]] | None:
+    neighbours = [set(row.tolist()) for row in np.split(adjacency.indices, adjacency.indptr[1:-1])]
+    order, room = [], 2 * _MOST_FILL_A_NODE * len(neighbours) + adjacency.nnz
+    for node in _by_least_degree(neighbours):
+        order.append(node)
         for other in neighbours[node]:
-            if degree <= limit:
-                neighbours[other] |= neighbours[node]
+            room += len(neighbours[other]) - 1
+            neighbours[other] |= neighbours[node]
             neighbours[other] -= {node, other}
-            heapq.heappush(queue, (len(neighbours[other]), other))
-    counts = np.array([len(around) for around in neighbours], np.int64)
-    later = np.array([other for around in neighbours for other in sorted(around)], np.int64)
-    weights = adjacency[np.repeat(np.arange(size), counts), later] if len(later) else np.zeros(0)
-    return Elimination(
-        order=np.array(list(order), np.int64),
-        starts=np.concatenate([[0], np.cumsum(counts)]),
-        later=later,
-        weights=weights,
-        joins=(counts <= limit).astype(np.int64),
-    )
+            room -= len(neighbours[other])
+        if room < 0:
+            return None
+    return order, neighbours, []
+
+
+def _by_sampling(adjacency: Any) -> tuple[list[int], Sequence[Collection[int]], list[_Joins]]:
+    rows = (np.split(part, adjacency.indptr[1:-1]) for part in (adjacency.indices, adjacency.data))
+    edges = [dict(zip(u.tolist(), w.tolist(), strict=True)) for u, w in zip(*rows, strict=True)]
+    joins: list[_Joins] = [{} for _ in edges]
+    order, rng = [], random.Random(0)
+    for node in _by_least_degree(edges):
+        order.append(node)
+        own = edges[node]
+        heaviest_first = sorted(own, key=own.__getitem__, reverse=True)
+        totals = list(accumulate(map(own.__getitem__, heaviest_first)))
+        for at, a in enumerate(heaviest_first):
+            del edges[a][node]
+            if at:
+                b = heaviest_first[bisect(totals, rng.random() * totals[at - 1], hi=at - 1)]
+                joins[node][a] = b, totals[at - 1] / own[b]
+                weight = max(own[a] * (totals[at - 1] / totals[-1]), 1e-300)
+                edges[a][b] = edges[b][a] = edges[a].get(b, 0.0) + weight
+    return order, edges, joins

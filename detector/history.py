@@ -23,15 +23,11 @@ class History:
         self.values[at], self.clocks[at] = snapshot, clock
         self.count += 1
 
-    def latest(self, steps: int) -> tuple[Floats, Ints]:
-        """Copies of the last `steps` snapshots and their clocks, oldest first."""
-        end = self.count % len(self.values)
+    def latest(self, steps: int, ago: int = 0) -> tuple[Floats, Ints]:
+        """Copies of the last `steps` snapshots and their clocks, oldest first, as of `ago`."""
+        end = (self.count - ago) % len(self.values)
         rows = np.arange(end - steps, end)
         return self.values.take(rows, axis=0, mode="wrap"), self.clocks.take(rows, mode="wrap")
-
-    def ago(self, steps: int) -> tuple[Floats, int]:
-        at = (self.count - 1 - steps) % len(self.values)
-        return self.values[at], int(self.clocks[at])
 
     def shortened(self, capacity: int) -> "History":
         """The last `capacity` snapshots, after missing ones if there are fewer."""

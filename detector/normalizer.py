@@ -18,8 +18,11 @@ from ockg.detector.state import stored
 
 _NODES_AT_ONCE = 512
 _LEAST_SWELL = 0.3
+# Each cycle moves its correction this share of the way towards what it showed.
+_CYCLE_RATE = 0.05
 # A node that no alarm named is rescaled only when it is this much further off than chance allows.
-_DRIFT_TOLERANCE = 2.0
+_DRIFT_TOLERANCE = 1.5
+_CHANCE_MISFIT, _LENIENCE = 3.0, 1.5
 
 
 @stored
@@ -32,7 +35,7 @@ class Normalizer:
     home: Scaling
     """the warm-up's scaling, to which a node returns when its change is undone"""
     leeway: Floats
-    """(nodes,): the largest `_misfit` of two windows in the warm-up"""
+    """(nodes,): the `_misfit` of two windows that still passes for the same scaling"""
     span: int
     """2n"""
 
@@ -54,28 +57,32 @@ class Normalizer:
             scaling.adopt(part, Scaling.fit(own, own_swell))
             scaled[:, part] = own = scaling.of(part).apply(own, own_swell)
             misfits = [_misfit(own[at : at + span]) for at in range(0, steps - span + 1, span // 2)]
-            leeway[part] = np.maximum(np.quantile(misfits, 0.8, axis=0), _chance_misfit(span))
+            leeway[part] = _LENIENCE * np.maximum(
+                np.quantile(misfits, 0.8, axis=0), _CHANCE_MISFIT / span**0.5
+            )
         return cls(baseline, swell, scaling, scaling.of(np.arange(nodes)), leeway, span), scaled
 
     def latest(self, history: History, steps: int) -> Floats:
         """The last `steps` snapshots, scaled."""
         return self.scaling.apply(*self.residuals(history, steps))
 
-    def residuals(self, history: History, steps: int) -> tuple[Floats, Floats]:
+    def residuals(self, history: History, steps: int, ago: int = 0) -> tuple[Floats, Floats]:
         """The last `steps` snapshots less the baseline, and their swell."""
-        values, clocks = history.latest(steps + LAGS)
+        values, clocks = history.latest(steps + LAGS, ago)
         residuals = self.baseline.residuals(values.reshape(len(values), -1), clocks)
         return residuals.reshape(steps, *values.shape[1:]), self.swell.take(
             clocks[LAGS:] % len(self.swell), axis=0
         )
 
     def follow(self, history: History, unsettled: Ints) -> None:
-        """Let the cycle drift, at the nodes where `unsettled` is 0. Call it once a snapshot."""
-        if self.baseline.season:
-            reading, clock = history.ago(self.span)
-            self.baseline.follow(
-                reading.ravel(), clock, np.repeat(unsettled == 0, reading.shape[1])
-            )
+        """Let the cycle drift with the snapshot that leaves the windows, where `unsettled` is 0."""
+        if season := self.baseline.season:
+            (residuals,), _ = self.residuals(history, 1, ago=self.span)
+            bound = 2 * self.scaling.spread
+            pull = np.clip(residuals - self.scaling.centre, -bound, bound)
+            pull[np.isnan(pull) | (unsettled > 0)[:, None]] = 0
+            (clock,) = history.latest(1, ago=self.span)[1]
+            self.baseline.correction[clock % season] += _CYCLE_RATE * pull.ravel()
 
     def strays(self, history: History) -> Mask:
         """The nodes to relearn without an alarm's prompting.
@@ -85,20 +92,22 @@ class Normalizer:
         """
         residuals, swell = self.residuals(history, self.span)
         seen = np.sum(~np.isnan(residuals), axis=0).max(axis=1)
-        drifted = _misfit(self.scaling.apply(residuals, swell)) > _DRIFT_TOLERANCE * self.leeway
-        enough = seen >= max(FEWEST_READINGS, self.span // 4)
-        away = (self.scaling.spread != self.home.spread) | ~np.isclose(
-            self.scaling.centre, self.home.centre, equal_nan=True
-        )
-        away |= self.baseline.gain.reshape(away.shape) != 1
-        return np.asarray(enough & (drifted | away.any(axis=1) | ~self.scaling.known))
+        misfit = _misfit(self.scaling.apply(residuals, swell))
+        found = (misfit > _DRIFT_TOLERANCE * self.leeway) | ~self.scaling.known
+        found |= (self.baseline.gain.reshape(len(found), -1) != 1).any(axis=1)
+        away = (np.nan_to_num(self.scaling.centre) != np.nan_to_num(self.home.centre)).any(axis=1)
+        if away.any():
+            found |= away & (_misfit(self.home.apply(residuals, swell)) <= self.leeway)
+        return np.asarray(found & (seen >= max(FEWEST_READINGS, self.span // 4)))
 
     def relearn(self, history: History, nodes: Ints) -> None:
         """Take what `nodes` did in the last two windows as normal."""
         if self.baseline.season:
-            values, clocks = history.latest(self.span)
-            columns = (nodes[:, None] * values.shape[2] + np.arange(values.shape[2])).ravel()
-            self.baseline.relearn_cycle(values.reshape(self.span, -1), clocks, columns)
+            own = self.residuals(history, self.span)[0][:, nodes]
+            columns = (nodes[:, None] * own.shape[2] + np.arange(own.shape[2])).ravel()
+            self.baseline.relearn_gain(
+                own.reshape(self.span, -1), history.latest(self.span)[1], columns
+            )
         residuals, swell = (
             np.ascontiguousarray(a[:, nodes]) for a in self.residuals(history, self.span)
         )
@@ -127,7 +136,3 @@ def _misfit(scaled: Floats) -> Floats:
     width = np.where(spread > 1e-9, np.abs(np.log(np.maximum(spread, 1e-9))), 0)
     worst = np.maximum(np.abs(centre), width).max(axis=1)
     return np.asarray(np.maximum(worst, np.abs(correlation).max(axis=(1, 2))))
-
-
-def _chance_misfit(readings: int) -> float:
-    return 3.5 / readings**0.5

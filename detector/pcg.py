@@ -25,6 +25,7 @@ def conjugate_gradients(
     coupling: float,
     ridge: float,
     factors: Factors,
+    scratch: Floats,
     tolerance: float,
     theta: Floats,
     gains: Floats,
@@ -34,7 +35,6 @@ def conjugate_gradients(
     It stops on the worst node's residual, in the preconditioner's norm, against the largest
     node's θᵀb. A norm over all nodes would let one wrong score hide in a large graph.
     """
-    scratch = np.zeros((5, *theta.shape), theta.dtype)
     residual, step, image, search, work = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     _penalize(edges, coupling, ridge, theta, image)
     multiply(second, atoms, theta, image)

@@ -27,6 +27,7 @@ class Preconditioner:
     """(padded atoms,): its eigenvalues, plus ρ"""
     coupling: float
     _factors: Factors | None = field(default=None, init=False, repr=False)
+    _scratch: Floats | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def around(cls, moments: Moments, nodes: int, coupling: float, ridge: float) -> Self:
@@ -36,29 +37,41 @@ class Preconditioner:
         values[:atoms], basis[:atoms, :atoms] = np.linalg.eigh(mean[:atoms, :atoms])
         return cls(basis.astype(dtype), (np.maximum(values, 0) + ridge).astype(dtype), coupling)
 
+    def scratch(self, like: Floats) -> Floats:
+        """Five arrays for the solver to work in. Fresh ones cost a page fault every 4 kB."""
+        if self._scratch is None:
+            self._scratch = aligned_zeros((5, *like.shape), like.dtype)
+        return self._scratch
+
     def factors(self, network: Network) -> Factors:
         """What `precondition` takes."""
         if self._factors is None:
-            order, starts, later, weights, joins = network.elimination
+            order, starts, later, weights, joins, boosts = network.elimination
             links = aligned_zeros((len(later), len(self.shifts)), self.shifts.dtype)
             links[:] = self.coupling * weights[:, None]
             pivots = aligned_zeros((network.size, len(self.shifts)), self.shifts.dtype)
             pivots[:] = self.shifts
-            _factor(order, starts, later, joins, links, pivots)
+            _factor(order, starts, later, joins, boosts, links, pivots)
             self._factors = self.basis, self.basis.T.copy(), order, starts, later, links, pivots
         return self._factors
 
 
 @compiled
 def _factor(
-    order: Ints, starts: Ints, later: Ints, joins: Ints, links: Floats, pivots: Floats
+    order: Ints,
+    starts: Ints,
+    later: Ints,
+    joins: Ints,
+    boosts: Floats,
+    links: Floats,
+    pivots: Floats,
 ) -> None:
     """Turn edge weights into multipliers, and row sums into inverse pivots.
 
-    Working on row sums avoids all subtraction, and keeps the factor exact for a constant signal
-    even where fill is dropped.
+    Working on row sums avoids all subtraction, so single precision is enough.
     """
     width = pivots.shape[1]
+    join = 0
     for node in order:
         begin, end = starts[node], starts[node + 1]
         for lane in range(0, width, LANES):
@@ -68,22 +81,40 @@ def _factor(
             inverse = splat(pivots, 1) / pivot
             store(pivots, node * width + lane, inverse)
             for a in range(begin, end):
-                share = load(links, a * width + lane) * inverse
                 at = later[a] * width + lane
-                store(pivots, at, fma(share, excess, load(pivots, at)))
-                for b in range(a + 1, end if joins[node] else 0):
-                    at = _find(starts, later, later[a], later[b]) * width + lane
-                    store(links, at, fma(share, load(links, b * width + lane), load(links, at)))
-                store(links, a * width + lane, share)
+                store(
+                    pivots,
+                    at,
+                    fma(load(links, a * width + lane) * inverse, excess, load(pivots, at)),
+                )
+        while join < len(joins) and begin <= joins[join, 0] < end:
+            _join(links, joins[join, 0], joins[join, 1], joins[join, 2], boosts[join], pivots, node)
+            join += 1
+        for a in range(begin, begin if len(joins) else end):
+            target = starts[later[a]]
+            for b in range(a + 1, end):
+                while later[target] != later[b]:
+                    target += 1
+                _join(links, a, b, target, 1.0, pivots, node)
+        for a in range(begin, end):
+            for lane in range(0, width, LANES):
+                at = a * width + lane
+                store(links, at, load(links, at) * load(pivots, node * width + lane))
 
 
 @compiled
-def _find(starts: Ints, later: Ints, u: int, v: int) -> int:
-    for owner, other in ((u, v), (v, u)):
-        for at in range(starts[owner], starts[owner + 1]):
-            if later[at] == other:
-                return at
-    raise AssertionError("the pattern lacks an edge that it promised")
+def _join(
+    links: Floats, a: int, b: int, target: int, boost: float, inverses: Floats, node: int
+) -> None:
+    width = links.shape[1]
+    for lane in range(0, width, LANES):
+        share = (
+            load(links, a * width + lane)
+            * load(inverses, node * width + lane)
+            * splat(links, boost)
+        )
+        at = target * width + lane
+        store(links, at, fma(share, load(links, b * width + lane), load(links, at)))
 
 
 @compiled

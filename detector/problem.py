@@ -63,10 +63,9 @@ class Problem:
             return self.divergence(moments, theta)[: network.size], iterations
         gains = np.empty(network.size)
         preconditioner = preconditioner or self.preconditioner(moments, network)
-        atoms, factors = moments.first.shape[1], preconditioner.factors(network)
-        iterations = conjugate_gradients(
-            moments.second, atoms, target, edges, *penalties, factors, self.tolerance, theta, gains
-        )
+        system = moments.second, moments.first.shape[1], target, edges, *penalties
+        tools = preconditioner.factors(network), preconditioner.scratch(theta)
+        iterations = conjugate_gradients(*system, *tools, self.tolerance, theta, gains)
         return gains if self.centred else gains - 0.5, iterations
 
     def divergence(self, moments: Moments, theta: Floats) -> Floats:

@@ -63,6 +63,13 @@ class Regression:
         """How many each series has."""
         return np.diff(self.starts)
 
+    def own_past(self) -> "Regression":
+        """Without the terms from other series."""
+        targets = np.repeat(np.arange(len(self.terms)), self.terms)
+        return Regression(
+            self.starts, self.sources, self.lags, self.weights * (self.sources == targets)
+        )
+
     def residuals(self, series: Floats) -> Floats:
         """For all but the first `LAGS` steps. A missing source makes the residual missing."""
         residuals = series[LAGS:].copy()

@@ -16,6 +16,7 @@ from ockg.detector.state import stored
 from ockg.detector.windows import Windows
 
 _WINDOWS_BETWEEN_REBUILDS = 32
+_STEPS_BETWEEN_PRECONDITIONERS = 256
 _ROUGH = 32
 
 
@@ -69,6 +70,9 @@ class Scorer:
                 self.learn_from = self.steps + self.pause
         if self.steps % (_WINDOWS_BETWEEN_REBUILDS * self.windows.length) == 0:
             self._rebuild()
+        elif self.steps % _STEPS_BETWEEN_PRECONDITIONERS == 0:
+            for direction in self.directions:
+                direction.preconditioner = None
         if self.nougat:
             scores = self.nougat.evaluate(self.directions[0], slide)
             self.nougat.descend(self.directions[0])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ockg.detector.arrays import Floats
+from ockg.detector.arrays import Floats, Ints
 from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 
-CHANNELS = 3
-# The middle channel adds up what the nodes score above this.
+CHANNELS = 4
+# One channel adds up what the nodes score above this.
 _NOTABLE = 2.0
 
 
@@ -34,38 +34,43 @@ class PlainStatistic:
 @stored
 @dataclass
 class ScanStatistic:
-    """Node scores in units of their own noise, and the most surprising of three ways to add them.
+    """Node scores in units of their own noise, and the most surprising of four ways to add them.
 
-    The sum sees many nodes that change a little, the maximum sees one that changes a lot, and
-    the sum of the notable scores sees what lies between.
+    The sum sees many nodes that change a little, and the maximum sees one that changes a lot. The
+    sum of the notable scores and the highest neighbourhood sum see what lies between.
     """
 
     centre: Floats
     scale: Floats
-    channel_centre: Floats
-    channel_scale: Floats
     idle: float
     """a node's mean score when nothing changes"""
+    neighbourhoods: tuple[Ints, Ints, Floats]
+    """as a sparse matrix's rows: where each starts, its nodes, and the noise of its sum"""
+    channel_centre: Floats
+    channel_scale: Floats
 
     def nodes(self, raw: Floats) -> Floats:
-        scores = np.empty_like(raw)
-        _standardize(raw, self.centre, self.scale, scores)
-        return scores
+        return node_scores(raw, self.centre, self.scale)
+
+    def channels(self, scores: Floats) -> Floats:
+        """(steps, nodes) node scores in, (steps, CHANNELS) out."""
+        result = np.empty((len(scores), CHANNELS))
+        _add_up(scores, self.idle, *self.neighbourhoods, result)
+        return result
 
     def overall(self, scores: Floats) -> Floats:
         return np.asarray(
-            ((channels(scores) - self.channel_centre) / self.channel_scale).max(axis=1)
+            ((self.channels(scores) - self.channel_centre) / self.channel_scale).max(axis=1)
         )
 
 
 Statistic = PlainStatistic | ScanStatistic
 
 
-def channels(scores: Floats) -> Floats:
-    """(steps, nodes) node scores in, (steps, CHANNELS) out."""
-    result = np.zeros((len(scores), CHANNELS))
-    _add_up(scores, result)
-    return result
+def node_scores(raw: Floats, centre: Floats, scale: Floats) -> Floats:
+    scores = np.empty_like(raw)
+    _standardize(raw, centre, scale, scores)
+    return scores
 
 
 @compiled
@@ -79,11 +84,18 @@ def _standardize(raw: Floats, centre: Floats, scale: Floats, scores: Floats) -> 
 
 
 @compiled
-def _add_up(scores: Floats, result: Floats) -> None:
+def _add_up(
+    scores: Floats, idle: float, starts: Ints, members: Ints, noise: Floats, result: Floats
+) -> None:
     for step in range(len(scores)):
-        whole = notable = largest = 0.0
-        for score in scores[step]:
+        whole = notable = largest = local = 0.0
+        for node, score in enumerate(scores[step]):
             whole += score
             notable += max(score - _NOTABLE, 0.0)
             largest = max(largest, score)
-        result[step, 0], result[step, 1], result[step, 2] = whole, notable, largest
+            around = 0.0
+            for at in range(starts[node], starts[node + 1]):
+                around += scores[step, members[at]] - idle
+            local = max(local, around / noise[node])
+        for channel, value in enumerate((whole, notable, largest, local)):
+            result[step, channel] = value

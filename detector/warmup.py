@@ -77,7 +77,7 @@ def warm_up(history: History, network: Network, settings: Settings) -> Model:
     shuffled = _shuffled_scores(recipe, lively, solving, settings, rng)
     if normalizer:
         statistic = calibration.fit_scan(shuffled, solving)
-    node_tail = NodeTail.fit(statistic.nodes(shuffled[:: 1 + shuffled.size // 2_000_000]))
+    node_tail = NodeTail.fit(statistic, shuffled)
     threshold = calibration.calibrate(
         statistic, shuffled, real, settings.window, settings.false_alarm_every
     )

@@ -21,7 +21,7 @@ from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 from ockg.detector.warmup import Model
 
-_WINDOWS_BETWEEN_DRIFT_CHECKS = 3
+_WINDOWS_BETWEEN_DRIFT_CHECKS = 2
 _CALM_CHANCE = np.array(0.005)
 
 
@@ -136,7 +136,9 @@ class Watch:
             due.append(calmed)
             notices.append(about_nodes(step, "calm", calmed, context))
         if step % (_WINDOWS_BETWEEN_DRIFT_CHECKS * window) == 0 and self.episode is None:
-            due.append(np.flatnonzero(normalizer.strays(history) & (self.aftermath.remaining == 0)))
+            # A node whose windows differ may be in mid-change, and must not be talked out of it.
+            steady = (self.aftermath.remaining == 0) & (scores <= self.damping.calm_score)
+            due.append(np.flatnonzero(normalizer.strays(history) & steady))
         if settled is not None and len(nodes := np.flatnonzero(settled)):
             due.append(nodes)
         if due and len(nodes := np.unique(np.concatenate(due))):
