@@ -23,6 +23,8 @@ _TINY = 1e-9
 # Fresh readings fit the warm-up's scaling less well than its own did, and the threshold is an
 # estimate. Both add alarms, so the aim is this much rarer than what was asked.
 _MARGIN = 2
+# During a change the other nodes' scores are wider than in calm, for they borrow its Θ.
+_NODE_MARGIN = 3
 _SAMPLE = 2_000_000
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
@@ -50,7 +52,7 @@ class NodeTail:
 
     def threshold(self, scores: Floats, rate: float) -> float:
         """The Benjamini-Hochberg threshold for a false discovery rate."""
-        levels = self.level(rate * np.arange(1, len(scores) + 1) / len(scores))
+        levels = self.level(rate / _NODE_MARGIN * np.arange(1, len(scores) + 1) / len(scores))
         passing = np.flatnonzero(np.sort(scores)[::-1] > levels)
         return float(levels[passing[-1] if len(passing) else 0])
 
@@ -58,16 +60,16 @@ class NodeTail:
 def fit_scan(shuffled: Floats, network: Network) -> ScanStatistic:
     """The statistic that makes (steps, nodes) change-free raw scores alike across nodes."""
     centre, scale = _node_noise(shuffled, network)
-    scores = node_scores(shuffled, centre, scale)
-    idle = float(scores.mean(dtype=np.float64))
     members = sparse.csr_array(
         (network.adjacency + sparse.eye_array(network.size)) > 0, dtype=np.float32
     )
+    rows = members.indptr.astype(np.int64), members.indices.astype(np.int64)
+    scores = node_scores(shuffled, centre, scale, *rows)
+    idle = float(scores.mean(dtype=np.float64))
     sums = (scores[:: 1 + scores.size // _SAMPLE] - idle) @ members
     noise = np.exp(_by_degree(np.log(np.maximum(_upper_rms(sums) * 2**0.5, 0.1)), network))
-    neighbourhoods = members.indptr.astype(np.int64), members.indices.astype(np.int64), noise
     statistic = ScanStatistic(
-        centre, scale, idle, neighbourhoods, np.zeros(CHANNELS), np.ones(CHANNELS)
+        centre, scale, idle, (*rows, noise), np.zeros(CHANNELS), np.ones(CHANNELS)
     )
     start, excess = tail_scale(statistic.channels(scores))
     # On this scale each channel is 0 when typical, and 1 more is e times rarer in its tail.

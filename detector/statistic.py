@@ -12,6 +12,8 @@ from ockg.detector.state import stored
 CHANNELS = 4
 # One channel adds up what the nodes score above this.
 _NOTABLE = 2.0
+# A node gains or loses at most this from its neighbours' scores: enough to settle a doubt only.
+_MOST_HINT = 1.0
 
 
 @stored
@@ -50,7 +52,7 @@ class ScanStatistic:
     channel_scale: Floats
 
     def nodes(self, raw: Floats) -> Floats:
-        return node_scores(raw, self.centre, self.scale)
+        return node_scores(raw, self.centre, self.scale, *self.neighbourhoods[:2])
 
     def channels(self, scores: Floats) -> Floats:
         """(steps, nodes) node scores in, (steps, CHANNELS) out."""
@@ -67,17 +69,26 @@ class ScanStatistic:
 Statistic = PlainStatistic | ScanStatistic
 
 
-def node_scores(raw: Floats, centre: Floats, scale: Floats) -> Floats:
+def node_scores(raw: Floats, centre: Floats, scale: Floats, starts: Ints, members: Ints) -> Floats:
     scores = np.empty_like(raw)
-    _standardize(raw, centre, scale, scores)
+    _standardize(raw, centre, scale, starts, members, scores)
     return scores
 
 
 @compiled
-def _standardize(raw: Floats, centre: Floats, scale: Floats, scores: Floats) -> None:
+def _standardize(
+    raw: Floats, centre: Floats, scale: Floats, starts: Ints, members: Ints, scores: Floats
+) -> None:
+    plain = np.empty(len(centre))
     for step in range(len(raw)):
-        for node in range(raw.shape[1]):
-            z = (raw[step, node] - centre[node]) / scale[node]
+        for node in range(len(plain)):
+            plain[node] = (raw[step, node] - centre[node]) / scale[node]
+        for node in range(len(plain)):
+            hint = 0.0
+            for at in range(starts[node], starts[node + 1]):
+                if members[at] != node:
+                    hint += max(-_MOST_HINT, min(plain[members[at]], _MOST_HINT))
+            z = plain[node] + hint / (starts[node + 1] - starts[node])
             # Positive and nearly z, like clipping at 0, but without ties among the low scores.
             root = math.sqrt(z * z + 1)
             scores[step, node] = (root + z) / 2 if z > 0 else 1 / (2 * (root - z))
