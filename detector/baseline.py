@@ -103,11 +103,12 @@ class Baseline:
 def _flatten(
     series: Floats, clocks: Ints, season: int | None
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Take level, incidents, shifts and cycle out of `series`, and bring it to a spread of 1, in place.
+    """Take level, incidents, shifts and cycle out of `series`, and scale it to 1, in place.
 
     Returns the level, the unit, the profile and the leverage.
     """
-    cycle, leverage = np.zeros((1, series.shape[1])), np.zeros(series.shape[1])
+    cycle: Floats = np.zeros((1, series.shape[1]))
+    leverage: Floats = np.zeros(series.shape[1])
     level = np.nan_to_num(robust.median(series))
     series -= level
     if season:

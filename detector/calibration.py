@@ -25,6 +25,8 @@ _TINY = 1e-9
 _MARGIN = 2
 # During a change the other nodes' scores are wider than in calm, for they borrow its Θ.
 _NODE_MARGIN = 3
+# The nodes' own evidence may add one false alarm to this many.
+_SOLO_RARITY = 10
 _SAMPLE = 2_000_000
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
@@ -93,6 +95,16 @@ def calibrate(
     if not isinstance(statistic, ScanStatistic):
         return Threshold(value, every, window, np.zeros(0))
     return Threshold(value, every, window, (calm * value / first_guess).astype(np.float32))
+
+
+def decisive_value(shuffled: Floats, real: Floats, window: int, every: int) -> float:
+    """The highest solo value of any node that raises an alarm, from both witnesses' paths."""
+    every *= _MARGIN * _SOLO_RARITY
+    value = max(return_level(shuffled, window, every), 1.0)
+    if len(real) >= window:
+        value *= _rise(shuffled, real[_quiet_steps(real, window, value)], window, every, value)
+    # A node's own habits show only over many windows, and no other node can vouch for them.
+    return value * (1 + 4 * window / (len(real) + 2 * window))
 
 
 def _widen(statistic: ScanStatistic, shuffled: Floats, real: Floats) -> None:

@@ -43,5 +43,5 @@ def cross_validate(
         for column, problem in enumerate(problems):
             problem.solve(train, network, theta := start.copy())
             losses[row, column] -= problem.divergence(test, theta)[: network.size].mean()
-    best_row, best_column = np.unravel_index(losses.argmin(), losses.shape)
+    best_row, best_column = divmod(int(losses.argmin()), len(problems))
     return problems[best_column], dictionaries[best_row]

@@ -40,7 +40,7 @@ class Damping:
         sticky = _stickiness(readings) > 2 / len(readings) ** 0.5
         found = nodes[((scores > self.calm_score) | sticky) & ~self.damped[nodes]]
         self.restless_for[found], self.calm_for[found] = 1, 0
-        return found
+        return np.asarray(found)
 
     def advance(self, scores: Floats) -> Ints:
         """Count one snapshot's undamped scores. Returns the nodes that are damped no more."""

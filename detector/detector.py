@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ockg.detector import state
-from ockg.detector.arrays import Floats, Mask
 from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
 from ockg.detector.history import History
@@ -23,11 +22,9 @@ from ockg.detector.regression import LAGS
 from ockg.detector.results import Localization, Notice, Result
 from ockg.detector.settings import Settings
 from ockg.detector.silence import Silence
+from ockg.detector.snapshots import checked_snapshot
 from ockg.detector.warmup import warm_up
 from ockg.detector.watch import Watch
-
-# Larger readings count as this large, so that their squares stay finite.
-_LARGEST = 1e100
 
 
 @state.stored
@@ -92,8 +89,12 @@ class Detector:
         season in phase. A snapshot that is refused leaves the detector as it was.
         """
         progress, context = self._progress, self._context
-        snapshot = self._checked(x, skipped)
+        if skipped < 0:
+            raise DetectorError(f"skipped must not be negative: got {skipped}.")
+        width = progress.history.values.shape[2] if progress.history else None
+        snapshot = checked_snapshot(x, context.names, width)
         if progress.history is None:
+            check_size(len(snapshot), snapshot.shape[1], self.settings)
             steps = self.settings.warmup_steps
             progress.history = History(
                 np.zeros((steps, *snapshot.shape)), np.zeros(steps, np.int64)
@@ -101,7 +102,8 @@ class Detector:
         step, history = progress.steps, progress.history
         history.push(snapshot, progress.clock + skipped)
         progress.steps, progress.clock = step + 1, progress.clock + skipped + 1
-        notices = progress.silence.update(self._absent(snapshot), step, context)
+        model = progress.watch.model if progress.watch else None
+        notices = progress.silence.update(snapshot, model, step, context)
         if progress.watch is None:
             if progress.steps == self.settings.warmup_steps:
                 notices += self._end_warmup(history)
@@ -166,45 +168,6 @@ class Detector:
         except KeyError as error:
             raise StateError(f"the state is incomplete: it lacks {error}.") from error
         self._progress = progress
-
-    def _checked(self, x: ArrayLike, skipped: int) -> Floats:
-        if skipped < 0:
-            raise DetectorError(f"skipped must not be negative: got {skipped}.")
-        try:
-            snapshot = np.asarray(x, np.float64)
-        except (TypeError, ValueError) as error:
-            raise DetectorError(f"a snapshot must be an array of numbers: {error}.") from error
-        given, history = snapshot.shape, self._progress.history
-        snapshot = snapshot[:, None] if snapshot.ndim == 1 else snapshot
-        if history is None:
-            if snapshot.ndim != 2 or len(snapshot) != len(self.nodes) or not snapshot.size:
-                raise DetectorError(
-                    f"a snapshot must have shape ({len(self.nodes)}, features), one row a node: got {given}."
-                )
-            check_size(*snapshot.shape, self.settings)
-        elif snapshot.shape != history.values.shape[1:]:
-            raise DetectorError(
-                f"a snapshot must have shape {history.values.shape[1:]}, like the first: got {given}."
-            )
-        if np.count_nonzero(np.abs(snapshot) > _LARGEST):
-            if len(infinite := np.argwhere(np.isinf(snapshot))):
-                raise DetectorError(
-                    f"node {self.nodes[infinite[0, 0]]!r} has an infinite value. Use NaN for a missing one."
-                )
-            snapshot = np.clip(snapshot, -_LARGEST, _LARGEST)
-        return snapshot
-
-    def _absent(self, snapshot: Floats) -> Mask:
-        """The nodes that lack a feature which they are known to report."""
-        missing, watch = np.isnan(snapshot), self._progress.watch
-        if not np.count_nonzero(missing):
-            return missing[:, 0]
-        if watch is None:
-            return missing.all(axis=1)
-        if watch.model.normalizer is None:
-            return missing.any(axis=1)
-        expected = ~np.isnan(watch.model.normalizer.scaling.centre)
-        return (missing & expected).any(axis=1) | missing.all(axis=1)
 
     def _end_warmup(self, history: History) -> tuple[Notice, ...]:
         progress = self._progress

@@ -53,9 +53,8 @@ class Dictionary:
         return stayed
 
     def _uncovered(self, points: Floats) -> Floats:
-        return points[
-            kernel(points, self.atoms, self.sigma).max(axis=1, initial=0) <= self.coherence
-        ]
+        nearest: Floats = kernel(points, self.atoms, self.sigma).max(axis=1, initial=0)
+        return points[nearest <= self.coherence]
 
     def _most_redundant(self) -> int:
         # Distances order the atoms as kernel values do, and never underflow to a tie.

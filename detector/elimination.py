@@ -18,7 +18,7 @@ from ockg.detector.arrays import Floats, Ints
 
 _MOST_FILL_A_NODE = 32
 
-# For each neighbour of an eliminated node: the one it is joined to, and by how many times its share.
+# For each neighbour of an eliminated node: the one it is joined to, and the weight's multiple.
 _Joins = dict[int, tuple[int, float]]
 
 

@@ -58,7 +58,7 @@ class Aftermath:
         self.discount[clear] = 0
         settled = self.changed & clear
         self.changed &= ~clear
-        return settled
+        return np.asarray(settled)
 
     def fresh(self, scores: Floats, idle: float) -> Floats:
         """What is new in the node scores."""

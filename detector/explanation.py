@@ -22,8 +22,10 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
     figures = np.stack(
         [summary(half) for summary in (robust.mean, robust.deviation) for half in halves], -1
     )
-    reported = np.logical_and(*(~np.isnan(half).all(axis=0) for half in halves))
+    reported = np.asarray(~np.isnan(halves[0]).all(axis=0) & ~np.isnan(halves[1]).all(axis=0))
     level, spread = np.logical_or(_moves(values, split), _moves(residuals, split))
+    level &= figures[:, :, 0] != figures[:, :, 1]
+    spread &= figures[:, :, 2] != figures[:, :, 3]
     for node in range(values.shape[1]):
         yield tuple(
             FeatureChange(

@@ -16,7 +16,8 @@ def check_size(nodes: int, features: int, settings: Settings) -> None:
         )
     if settings.method == "nougat" and nodes > MAX_NOUGAT_NODES:
         raise DetectorError(
-            f"nougat's filter is a dense matrix, so it takes at most {MAX_NOUGAT_NODES:,} nodes: got {nodes:,}."
+            f"nougat's filter is a dense matrix, so it takes at most {MAX_NOUGAT_NODES:,} nodes: "
+            f"got {nodes:,}."
         )
     if features > MAX_FEATURES:
         raise DetectorError(
@@ -24,9 +25,9 @@ def check_size(nodes: int, features: int, settings: Settings) -> None:
         )
     if (needed := peak_bytes(nodes, features, settings)) > MAX_BYTES:
         raise DetectorError(
-            f"{nodes:,} nodes × {features} features with warmup {settings.warmup_steps:,} and window "
-            f"{settings.window:,} need about {needed / 2**30:,.0f} GiB, and the limit is "
-            f"{MAX_BYTES // 2**30}. Shorten warmup or window, or split the graph."
+            f"{nodes:,} nodes × {features} features with warmup {settings.warmup_steps:,} "
+            f"and window {settings.window:,} need about {needed / 2**30:,.0f} GiB, and the limit "
+            f"is {MAX_BYTES // 2**30}. Shorten warmup or window, or split the graph."
         )
 
 

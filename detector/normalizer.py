@@ -43,12 +43,13 @@ class Normalizer:
     def fit(
         cls, values: Floats, clocks: Ints, network: Network, settings: Settings
     ) -> tuple[Self, Floats]:
-        """From the (steps, nodes, features) warm-up, which is overwritten. Also returns it scaled."""
+        """From the (steps, nodes, features) warm-up, which it overwrites. Returns it scaled too."""
         steps, nodes, features = values.shape
         baseline, residuals = Baseline.fit(values.reshape(steps, -1), clocks, network, settings)
         scaled, span = residuals.reshape(values.shape), 2 * settings.window
         swell, leeway = np.ones((len(baseline.profile), nodes, features)), np.ones(nodes)
-        scaling = Scaling(*np.zeros((2, nodes, features)), np.zeros((nodes, features, features)))
+        shape = nodes, features
+        scaling = Scaling(np.zeros(shape), np.zeros(shape), np.zeros((*shape, features)))
         for part in np.array_split(np.arange(nodes), nodes // _NODES_AT_ONCE + 1):
             own = np.ascontiguousarray(scaled[:, part])
             if baseline.season:

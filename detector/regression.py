@@ -81,7 +81,7 @@ class Regression:
 def _neighbour_terms(
     columns: Floats, network: Network, target: int, features: int
 ) -> Iterator[tuple[int, int]]:
-    """The present and last values of the neighbours' series that go most closely with the target."""
+    """The present and last values of the neighbours' series that best follow the target."""
     starts, neighbours, _ = network.edges
     around = neighbours[starts[target // features] : starts[target // features + 1]]
     sources = (around[:, None] * features + np.arange(features)).ravel()

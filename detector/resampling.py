@@ -23,7 +23,7 @@ def shuffled_order(steps: int, count: int, block: int, span: int, rng: Generator
     for pick in rng.integers(len(free), size=count // block + 1).tolist():
         order.append(free[pick])
         free[pick] = order[-resting - 1]
-    return blocks[order].ravel()[:count]
+    return np.asarray(blocks[order].ravel()[:count])
 
 
 def block_length(readings: Floats, window: int) -> int:
@@ -52,7 +52,7 @@ def split_windows(readings: Floats, span: int, rng: Generator) -> tuple[Floats, 
     how many it got, and the first step that was not used.
     """
     steps, nodes, _ = readings.shape
-    complete = ~np.isnan(readings).any(axis=2)
+    complete = robust.complete(readings)
     windows = np.zeros((span, *readings.shape[1:]))
     borrowed, unused = np.zeros(nodes, np.int64), np.full(nodes, steps)
     for node in range(nodes):

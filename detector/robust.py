@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from ockg.detector.arrays import Floats
+from ockg.detector.arrays import Floats, Mask
 
 # The standard deviation of a normal variable that is clipped at its 5% and 95% quantiles.
 _CLIPPED_SD = 0.912
+
+
+def complete(readings: Floats) -> Mask:
+    """Which of (..., features) readings lack no feature."""
+    return np.asarray(~np.isnan(readings).any(axis=-1))
 
 
 def mean(series: Floats) -> Floats:
@@ -16,7 +21,7 @@ def mean(series: Floats) -> Floats:
 
 def median(series: Floats) -> Floats:
     middle = np.sum(~np.isnan(series), axis=0, keepdims=True) // 2
-    return np.take_along_axis(np.sort(series, axis=0), middle, 0)[0]
+    return np.asarray(np.take_along_axis(np.sort(series, axis=0), middle, 0)[0])
 
 
 def deviation(series: Floats) -> Floats:

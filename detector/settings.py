@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from ockg.detector.errors import SettingsError
 
@@ -37,7 +37,7 @@ class Setting:
             raise SettingsError(f"{name} must be a number: got {value!r}.")
         if not isinstance(value, wanted) and not float(value).is_integer():
             raise SettingsError(f"{name} must be a whole number: got {value!r}.")
-        number = math.floor(value) if self.kind is int else float(value)
+        number = int(cast(float, value)) if self.kind is int else float(value)
         for bound, words, holds in (
             (self.at_least, "at least", float.__ge__),
             (self.above, "above", float.__gt__),

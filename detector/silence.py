@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ockg.detector.arrays import Ints, Mask
+from ockg.detector.arrays import Floats, Ints
 from ockg.detector.context import Context
 from ockg.detector.notices import about_nodes
 from ockg.detector.results import Notice
 from ockg.detector.state import stored
+from ockg.detector.warmup import Model
 
 
 @stored
@@ -17,9 +18,18 @@ class Silence:
     missed: Ints
     """by node: snapshots in a row without a reading"""
 
-    def update(self, absent: Mask, step: int, context: Context) -> tuple[Notice, ...]:
-        if not np.count_nonzero(absent) and not np.count_nonzero(self.missed):
+    def update(
+        self, snapshot: Floats, model: Model | None, step: int, context: Context
+    ) -> tuple[Notice, ...]:
+        """`model` is None during the warm-up."""
+        missing = np.isnan(snapshot)
+        if not np.count_nonzero(missing) and not np.count_nonzero(self.missed):
             return ()
+        absent = missing.all(axis=1)
+        if model:
+            # A node need not send the features that it never has.
+            expected = ~np.isnan(model.normalizer.scaling.centre) if model.normalizer else True
+            absent |= (missing & expected).any(axis=1)
         returned = (self.missed >= context.settings.window) & ~absent
         self.missed = (self.missed + 1) * absent
         found = {"silent": self.missed == context.settings.window, "returned": returned}

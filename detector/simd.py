@@ -22,7 +22,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the result on disk where there is a place for it."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -34,16 +34,17 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"vector({dtype})")
 
 
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        lanes = ir.VectorType(element, LANES)
+        super().__init__(manager, vector, lanes)  # type: ignore[no-untyped-call]
 
 
 register_model(_Vector)(_VectorModel)
@@ -134,7 +135,7 @@ def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
     def typed(_: Any, a: Any, b: Any) -> Any:
         return a(a, a), lambda context, builder, _, args: getattr(builder, instruction)(*args)
 
-    operation = intrinsic(typed)
+    operation: Any = intrinsic(typed)
 
     def implement(a: Any, b: Any) -> Any:
         return (lambda a, b: operation(a, b)) if isinstance(a, _Vector) and a == b else None
@@ -148,16 +149,16 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
-load = intrinsic(_load)
+load: Any = intrinsic(_load)
 """load(array, offset)"""
-store = intrinsic(_store)
+store: Any = intrinsic(_store)
 """store(array, offset, vector)"""
-splat = intrinsic(_splat)
+splat: Any = intrinsic(_splat)
 """splat(array, value): `value` in every lane, at the array's precision"""
-fma = intrinsic(_fma)
+fma: Any = intrinsic(_fma)
 """fma(a, b, c): a * b + c"""
-total = intrinsic(_total)
+total: Any = intrinsic(_total)
 """total(vector): the sum of the lanes"""
-maximum = intrinsic(_maximum)
-half_to_the = intrinsic(_half_to_the)
+maximum: Any = intrinsic(_maximum)
+half_to_the: Any = intrinsic(_half_to_the)
 """half_to_the(x): 2 ** -x, for x >= 0"""

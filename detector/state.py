@@ -52,6 +52,8 @@ def decode(data: bytes) -> Any:
     if len(data) < _PREFIX.size + _LENGTH.size or data[:4] != _MAGIC:
         raise StateError("this is not a saved ockg state.")
     _, version, checksum = _PREFIX.unpack_from(data)
+    if version == 0:
+        raise StateError("the state is damaged: it has no version.")
     if version > VERSION:
         raise StateError(
             f"the state has format {version}, and this ockg reads up to {VERSION}. Upgrade ockg."

@@ -10,6 +10,7 @@ from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 
 CHANNELS = 4
+_LARGEST = 2
 # One channel adds up what the nodes score above this.
 _NOTABLE = 2.0
 # A node gains or loses at most this from its neighbours' scores: enough to settle a doubt only.
@@ -59,6 +60,10 @@ class ScanStatistic:
         result = np.empty((len(scores), CHANNELS))
         _add_up(scores, self.idle, *self.neighbourhoods, result)
         return result
+
+    def lone_score(self, overall: float) -> float:
+        """The score at which one node alone brings the global score to `overall`."""
+        return float(self.channel_centre[_LARGEST] + overall * self.channel_scale[_LARGEST])
 
     def overall(self, scores: Floats) -> Floats:
         return np.asarray(

@@ -8,7 +8,7 @@ from ockg.detector.arrays import Floats
 from ockg.detector.state import stored
 from ockg.detector.tail import return_level
 
-# An alarm that peaks this far over the threshold is a change beyond doubt, and no part of the noise.
+# An alarm that peaks this far over the threshold is surely a change, and no part of the noise.
 _BEYOND_DOUBT = 1.5
 _WINDOWS_BETWEEN_FITS = 8
 
@@ -21,7 +21,7 @@ class Threshold:
     """snapshots between crossings"""
     window: int
     scores: Floats
-    """A ring of global scores: first the calibration's, then the stream's. Empty for a fixed value."""
+    """A ring of global scores: the calibration's, then the stream's. Empty for a fixed value."""
     count: int = 0
     skip: int = 0
 

@@ -1,6 +1,5 @@
 """From the warm-up's snapshots to a detector that is ready to score."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +11,18 @@ from ockg.detector.calibration import NodeTail
 from ockg.detector.history import History
 from ockg.detector.network import Network
 from ockg.detector.normalizer import Normalizer
-from ockg.detector.resampling import block_length, shuffled_order, split_windows
-from ockg.detector.scorer import Recipe, Scorer
+from ockg.detector.rehearsal import Rehearsal, rehearse, rehearse_shuffled
+from ockg.detector.resampling import split_windows
+from ockg.detector.scorer import Scorer
 from ockg.detector.settings import Settings
+from ockg.detector.solo import Solo
 from ockg.detector.state import stored
 from ockg.detector.statistic import PlainStatistic, Statistic
 from ockg.detector.threshold import Threshold
 from ockg.detector.tuning import tune_as_published, tune_for_power
 
-_SHUFFLED_STEPS = {"auto": 8000, "paper": 2000}
-_FEWEST_SHUFFLED_WINDOWS = 8
+# The length of the shuffled stream.
+_AUTO_STEPS, _PAPER_STEPS = 8000, 2000
 
 
 @stored
@@ -29,14 +30,15 @@ _FEWEST_SHUFFLED_WINDOWS = 8
 class Model:
     """Everything that the warm-up learned."""
 
-    normalizer: Normalizer | None
     scorer: Scorer
     statistic: Statistic
     threshold: Threshold
-    node_tail: NodeTail | None
-    """None when the user set every threshold"""
     unfilled: Ints
     """by node: readings still needed before its windows hold only its own"""
+    node_tail: NodeTail | None = None
+    """None when the user set every threshold"""
+    normalizer: Normalizer | None = None
+    solo: Solo | None = None
 
     def readings(self, history: History, steps: int) -> Floats:
         """The last snapshots, as the scorer takes them."""
@@ -47,48 +49,63 @@ class Model:
 
 def warm_up(history: History, network: Network, settings: Settings) -> Model:
     """`history` holds exactly the warm-up, and is overwritten."""
-    rng, span = np.random.default_rng(settings.seed), 2 * settings.window
-    readings, normalizer = history.values, None
-    if settings.preset == "auto":
-        normalizer, readings = Normalizer.fit(readings, history.clocks, network, settings)
-        readings = _well_attended(readings, span)
-        lively = _enlivened(readings, history.values[: len(readings)], span, rng)
-        recipe = tune_for_power(lively, _sharing(network, settings), settings, rng)
-    else:
-        lively = readings
-        last = split_windows(readings[::-1], span, rng)[0][::-1]
-        recipe = tune_as_published(last, _sharing(network, settings), settings, rng)
-    solving = solver_network(network, settings)
-    windows, unfilled, unused = split_windows(readings, span, rng)
-    scorer = Scorer.start(recipe, windows, solving)
-    later = (
-        np.where((unused <= step)[:, None], readings[step], np.nan)
-        for step in range(span, len(readings))
+    rng = np.random.default_rng(settings.seed)
+    learn = _as_published if settings.preset == "paper" else _automatically
+    return learn(history, network, settings, rng)
+
+
+def _as_published(history: History, network: Network, settings: Settings, rng: Generator) -> Model:
+    readings, solving = history.values, solver_network(network, settings)
+    last = split_windows(readings[::-1], 2 * settings.window, rng)[0][::-1]
+    recipe = tune_as_published(last, _sharing(network, settings), settings, rng)
+    real = rehearse(recipe, readings, solving, settings.window, None, rng)
+    statistic = PlainStatistic(2 if recipe.nougat else 1)
+    model = Model(real.scorer, statistic, _given_threshold(settings), real.unfilled)
+    if not (settings.threshold and isinstance(settings.node_threshold, float)):
+        shuffled = rehearse_shuffled(
+            recipe, readings, solving, settings.window, None, _PAPER_STEPS, rng
+        )
+        _calibrate(model, shuffled, real, settings)
+    return model
+
+
+def _automatically(history: History, network: Network, settings: Settings, rng: Generator) -> Model:
+    window, solving = settings.window, solver_network(network, settings)
+    normalizer, readings = Normalizer.fit(history.values, history.clocks, network, settings)
+    readings = _well_attended(readings, 2 * window)
+    lively = _enlivened(readings, history.values[: len(readings)], 2 * window, rng)
+    recipe = tune_for_power(lively, _sharing(network, settings), settings, rng)
+    solo = Solo.fit(lively, window)
+    real = rehearse(recipe, readings, solving, window, solo, rng)
+    del readings
+    shuffled = rehearse_shuffled(recipe, lively, solving, window, solo, _AUTO_STEPS, rng)
+    statistic = calibration.fit_scan(shuffled.scores, solving)
+    model = Model(
+        real.scorer, statistic, _given_threshold(settings), real.unfilled, None, normalizer, solo
     )
-    real = _scores(scorer, later, len(readings) - span, solving)
-    real[:, unfilled > 0] = 0
-    statistic: Statistic = PlainStatistic(2 if recipe.nougat else 1)
-    fixed = Threshold(
+    solo.worth = statistic.lone_score(_calibrate(model, shuffled, real, settings))
+    highest = solo.widen(real.solo).max(axis=1)
+    solo.decisive = calibration.decisive_value(
+        shuffled.solo[:, 0], highest, window, settings.false_alarm_every
+    )
+    return model
+
+
+def _given_threshold(settings: Settings) -> Threshold:
+    return Threshold(
         settings.threshold or 0.0, settings.false_alarm_every, settings.window, np.zeros(0)
     )
-    if normalizer is None and settings.threshold and isinstance(settings.node_threshold, float):
-        return Model(None, scorer, statistic, fixed, None, unfilled)
 
-    shuffled = _shuffled_scores(recipe, lively, solving, settings, rng)
-    if normalizer:
-        statistic = calibration.fit_scan(shuffled, solving)
-    node_tail = NodeTail.fit(statistic, shuffled)
-    threshold = calibration.calibrate(
-        statistic, shuffled, real, settings.window, settings.false_alarm_every
+
+def _calibrate(model: Model, shuffled: Rehearsal, real: Rehearsal, settings: Settings) -> float:
+    """Set what the user left open. Returns the threshold that the rate asked for calls for."""
+    model.node_tail = NodeTail.fit(model.statistic, shuffled.scores)
+    found = calibration.calibrate(
+        model.statistic, shuffled.scores, real.scores, settings.window, settings.false_alarm_every
     )
-    return Model(
-        normalizer,
-        scorer,
-        statistic,
-        fixed if settings.threshold else threshold,
-        node_tail,
-        unfilled,
-    )
+    if settings.threshold is None:
+        model.threshold = found
+    return found.value
 
 
 def solver_network(network: Network, settings: Settings) -> Network:
@@ -119,23 +136,3 @@ def _enlivened(readings: Floats, spare: Floats, span: int, rng: Generator) -> Fl
         if not (high > low).any() or np.sum(~np.isnan(own[:, 0])) < min(span, len(own) / 2):
             spare[:, node] = rng.normal(size=own.shape)
     return spare
-
-
-def _shuffled_scores(
-    recipe: Recipe, readings: Floats, network: Network, settings: Settings, rng: Generator
-) -> Floats:
-    span = 2 * settings.window
-    count = max(_SHUFFLED_STEPS[settings.preset], _FEWEST_SHUFFLED_WINDOWS * settings.window)
-    block = block_length(readings, settings.window)
-    order = shuffled_order(len(readings), span + count, block, span, rng)
-    scorer = Scorer.start(
-        recipe.roughly(), split_windows(readings[order[:span]], span, rng)[0], network
-    )
-    return _scores(scorer, (readings[step] for step in order[span:]), count, network)
-
-
-def _scores(scorer: Scorer, snapshots: Iterable[Floats], count: int, network: Network) -> Floats:
-    scores = np.empty((count, network.size), np.float32)
-    for row, snapshot in enumerate(snapshots):
-        scores[row] = scorer.step(snapshot, network, learn=False)
-    return scores

@@ -47,6 +47,8 @@ class Watch:
         readings = model.readings(history, 1)[0]
         raw = model.scorer.step(readings, context.solver_network)
         scores = undamped = model.statistic.nodes(raw[None])[0]
+        if model.solo:
+            model.solo.lift(model.scorer.windows.contrast, scores)
         if np.count_nonzero(self.damping.restless_for):
             scores = np.where(
                 self.damping.damped, idle + (undamped - idle) / damping.FACTOR, undamped
@@ -141,6 +143,9 @@ class Watch:
             due.append(np.flatnonzero(normalizer.strays(history) & steady))
         if settled is not None and len(nodes := np.flatnonzero(settled)):
             due.append(nodes)
+        if self.model.solo and (settled is not None or np.count_nonzero(self.damping.restless_for)):
+            # A plain test is no match for the tail of a change, or for a scaling just learned.
+            self.model.solo.resting[self.aftermath.changed | self.damping.damped] = 2 * window
         if due and len(nodes := np.unique(np.concatenate(due))):
             readings = self._relearn(normalizer, nodes, step, history)
             nodes = nodes[:0] if settled is None else np.flatnonzero(settled)

@@ -16,7 +16,7 @@ Cell = tuple[str, int, str]
 
 
 def by_cell(results: Mapping[ChangeTrial, list[Row]]) -> dict[Cell, list[Row]]:
-    cells = defaultdict(list)
+    cells: dict[Cell, list[Row]] = defaultdict(list)
     for trial, runs in results.items():
         cells[trial.scenario, trial.window, trial.method] += runs
     return cells
@@ -50,7 +50,7 @@ def change_rows(cells: Mapping[Cell, list[Row]]) -> list[Row]:
 
 
 def calm_rows(results: Mapping[CalmTrial, list[Row]]) -> list[Row]:
-    cells = defaultdict(list)
+    cells: dict[tuple[str, int], list[Row]] = defaultdict(list)
     for trial, runs in results.items():
         cells[trial.stream, trial.false_alarm_every] += runs
     rows = []

@@ -173,7 +173,7 @@ class Monitor:
 
     def _feature(self, change: results.FeatureChange) -> FeatureChange:
         name = self._features[change.feature] if self._features else str(change.feature)
-        return FeatureChange(**dataclasses.asdict(change) | {"feature": name})
+        return FeatureChange(name, *dataclasses.astuple(change)[1:])
 
 
 def _names(nodes: Iterable[Hashable]) -> tuple[str, ...]:
