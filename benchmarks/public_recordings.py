@@ -109,9 +109,8 @@ def main(data: Path) -> None:
     for recording in (chicago, water, routers):
         outcome = recording(data)
         others = ", ".join(f"{f.ts:%F %T} ({' '.join(f.nodes[:3])})" for f in outcome.others)
-        print(
-            f"{recording.__name__}: {len(outcome.findings)} alarms. Outside the incidents: {others or 'none'}"
-        )
+        print(f"{recording.__name__}: {len(outcome.findings)} alarms")
+        print(f"  outside the incidents: {others or 'none'}")
         for incident in outcome.incidents:
             found = outcome.first(incident)
             line = (
@@ -122,7 +121,8 @@ def main(data: Path) -> None:
             if found and incident.node in found.nodes:
                 line += f", {incident.node} ranks {found.nodes.index(incident.node) + 1}"
             if found and recording is chicago:
-                line += f", {len(CLOSED & {*found.nodes})} closed, {len(RELIEF & {*found.nodes})} relief"
+                closed, relief = (len(group & {*found.nodes}) for group in (CLOSED, RELIEF))
+                line += f", {closed} closed, {relief} relief"
             print(f"  {incident.start:%F %T}: {line}")
 
 
