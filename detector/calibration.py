@@ -28,6 +28,7 @@ _NODE_MARGIN = 3
 # The nodes' own evidence may add one false alarm to this many.
 _SOLO_RARITY = 10
 _SAMPLE = 2_000_000
+_REMEMBERED_SCORES = 8000
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
 _MOST_EPISODES, _EPISODE_CONTRAST = 2, 1.5
@@ -94,7 +95,9 @@ def calibrate(
         value *= _rise(calm, _overall_path(statistic, real), window, every, first_guess)
     if not isinstance(statistic, ScanStatistic):
         return Threshold(value, every, window, np.zeros(0))
-    return Threshold(value, every, window, (calm * value / first_guess).astype(np.float32))
+    room = np.full(max(_REMEMBERED_SCORES - len(calm), 0), np.nan)
+    scores = np.concatenate([room, calm * value / first_guess])
+    return Threshold(value, every, window, scores.astype(np.float32))
 
 
 def decisive_value(shuffled: Floats, real: Floats, window: int, every: int) -> float:

@@ -23,6 +23,8 @@ from ockg.detector.tuning import tune_as_published, tune_for_power
 
 # The length of the shuffled stream.
 _AUTO_STEPS, _PAPER_STEPS = 8000, 2000
+# A large graph gets a shorter one, to keep its wait in minutes. The live scores make up for it.
+_MOST_READINGS, _FEWEST_STEPS = 4_000_000, 1500
 
 
 @stored
@@ -78,7 +80,8 @@ def _automatically(history: History, network: Network, settings: Settings, rng: 
     solo = Solo.fit(lively, window)
     real = rehearse(recipe, readings, solving, window, solo, rng)
     del readings
-    shuffled = rehearse_shuffled(recipe, lively, solving, window, solo, _AUTO_STEPS, rng)
+    steps = min(max(_MOST_READINGS // network.size, _FEWEST_STEPS), _AUTO_STEPS)
+    shuffled = rehearse_shuffled(recipe, lively, solving, window, solo, steps, rng)
     statistic = calibration.fit_scan(shuffled.scores, solving)
     model = Model(
         real.scorer, statistic, _given_threshold(settings), real.unfilled, None, normalizer, solo

@@ -1,0 +1,24 @@
+"""Every speed figure, as a Markdown table. Run it on a machine that is doing nothing else."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import kafka_path, large_graphs, long_recording, online_mmd, snapshot
+
+parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+parts = {
+    "snapshot": snapshot.rows,
+    "graphs": large_graphs.rows,
+    "kafka": lambda: kafka_path.measure().rows(),
+    "recording": lambda: long_recording.measure().rows(),
+    "alibi": lambda: online_mmd.rows(options.alibi_python),
+}
+parser.add_argument("--only", choices=parts, action="append", help="this part alone; repeatable")
+parser.add_argument("--alibi-python", type=Path, help="a Python that has alibi-detect[torch]")
+
+if __name__ == "__main__":
+    options = parser.parse_args()
+    print("| what | measured | target |\n| --- | --- | --- |")
+    for part in options.only or parts:
+        for row in parts[part]():
+            print("|", " | ".join(row), "|", flush=True)
