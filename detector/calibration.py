@@ -29,6 +29,7 @@ _NODE_MARGIN = 3
 _SOLO_RARITY = 10
 _SAMPLE = 2_000_000
 _REMEMBERED_SCORES = 8000
+_LOWEST = 0.85
 _NODE_CHANCES = np.geomspace(1, 1e-3, 31)
 # A warm-up may hold this many changes, if each tops the rest of it by this factor.
 _MOST_EPISODES, _EPISODE_CONTRAST = 2, 1.5
@@ -97,7 +98,7 @@ def calibrate(
         return Threshold(value, every, window, np.zeros(0))
     room = np.full(max(_REMEMBERED_SCORES - len(calm), 0), np.nan)
     scores = np.concatenate([room, calm * value / first_guess])
-    return Threshold(value, every, window, scores.astype(np.float32))
+    return Threshold(value, every, window, scores.astype(np.float32), _LOWEST * first_guess)
 
 
 def decisive_value(shuffled: Floats, real: Floats, window: int, every: int) -> float:

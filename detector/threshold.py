@@ -22,6 +22,8 @@ class Threshold:
     window: int
     scores: Floats
     """A ring of global scores: the calibration's, then the stream's. Empty for a fixed value."""
+    lowest: float = 0.0
+    """A long lull, as when most nodes are silent or constant, cannot talk it below this."""
     count: int = 0
     skip: int = 0
 
@@ -36,7 +38,7 @@ class Threshold:
         if may_move and self.count % (_WINDOWS_BETWEEN_FITS * self.window) == 0:
             scores = np.roll(self.scores, -self.count)
             self.value = max(
-                return_level(scores[~np.isnan(scores)], self.window, self.every), self.value / 2
+                return_level(scores[~np.isnan(scores)], self.window, self.every), self.lowest
             )
 
     def forget(self, peak: float, since: int, more: int) -> None:

@@ -33,6 +33,8 @@ _AUTO_TOLERANCE = {"cbcgd": 1e-5, "pcg": 5e-3}
 _AUTO_SAMPLE = 4000
 # Below this ridge, single precision's rounding could make a node's matrix indefinite.
 _SINGLE_PRECISION_RIDGE = 3e-4
+# Readings further from 0 than this many kernel widths would lose digits that matter.
+_SINGLE_PRECISION_RANGE = 1e3
 _DISTANCE_SAMPLE = 500
 
 
@@ -58,7 +60,8 @@ def tune_as_published(
     )
     solver = settings.solver or "cbcgd"
     nougat = settings.method == "nougat"
-    dtype = np.float32 if solver == "cbcgd" else np.float64
+    single = solver == "cbcgd" and np.abs(points).max() < _SINGLE_PRECISION_RANGE * widths[0]
+    dtype = np.float32 if single else np.float64
     directions = []
     for backward in (False,) if nougat else (False, True):
         problems = [

@@ -158,6 +158,12 @@ def test_a_silent_node_is_reported_and_is_no_change(go_on):
     assert [found.change_step for found in outcome.localizations] == [700]
 
 
+def test_a_long_outage_does_not_lower_the_threshold_into_the_noise(go_on):
+    values = noise(9000, 16, 2)
+    values[:8700] = np.nan
+    assert not go_on(values).alarms
+
+
 def test_a_third_of_the_readings_missing(go_on):
     values = noise(500, 16, 2)
     values[300:, CORNER] += 3

@@ -27,6 +27,11 @@ def test_the_score_is_the_sum_of_the_node_scores_and_peaks_a_window_late():
     assert (alarm.threshold, found.change_step, named(found)) == (8, 480, CORNER)
 
 
+def test_a_large_offset_costs_no_precision():
+    [found] = watch(shifted() + 1e9, **FIXED).localizations
+    assert (found.change_step, named(found)) == (480, CORNER)
+
+
 def test_each_node_can_have_its_own_threshold():
     thresholds = dict.fromkeys(GRID, 1.5) | {0: 100.0, 1: 0.5}
     [found] = watch(shifted(), **FIXED | {"node_threshold": thresholds}).localizations
