@@ -89,8 +89,10 @@ class Detector:
         season in phase. A snapshot that is refused leaves the detector as it was.
         """
         progress, context = self._progress, self._context
-        if skipped < 0:
-            raise DetectorError(f"skipped must not be negative: got {skipped}.")
+        if not isinstance(skipped, int | np.integer) or skipped < 0:
+            raise DetectorError(f"skipped must be a whole number, 0 or more: got {skipped!r}.")
+        if progress.watch is None and progress.steps >= self.settings.warmup_steps:
+            raise DetectorError("the end of the warm-up was interrupted. Start a new detector.")
         width = progress.history.values.shape[2] if progress.history else None
         snapshot = checked_snapshot(x, context.names, width)
         if progress.history is None:
@@ -109,6 +111,7 @@ class Detector:
                 notices += self._end_warmup(history)
             return Result(step, notices=notices)
         result = progress.watch.step(step, history, context)
+        notices += progress.silence.unwatched(progress.watch.stale, step, context)
         return dataclasses.replace(result, notices=notices + result.notices) if notices else result
 
     def finish(self) -> Localization | None:

@@ -9,6 +9,7 @@ from ockg.detector.errors import DetectorError
 from ockg.detector.network import Network
 from ockg.detector.problem import Problem
 from ockg.detector.settings import SETTINGS
+from ockg.detector.snapshots import as_numbers
 from ockg.detector.windows import pair_moments
 
 
@@ -41,7 +42,7 @@ def estimate_divergence(
     network = (
         Network.from_graph(adjacency) if isinstance(adjacency, nx.Graph) else Network(adjacency)
     )
-    atoms = np.array(dictionary, np.float64, order="C")
+    atoms = np.ascontiguousarray(as_numbers("dictionary", dictionary))
     atoms = atoms[:, None] if atoms.ndim == 1 else atoms
     if atoms.ndim != 2 or not atoms.size or not np.isfinite(atoms).all():
         raise DetectorError("dictionary must be a finite (atoms, features) array, and not empty.")
@@ -54,7 +55,7 @@ def estimate_divergence(
 
 
 def _window(name: str, values: ArrayLike, shape: tuple[int, int]) -> Floats:
-    window = np.asarray(values, np.float64)
+    window = as_numbers(name, values)
     window = window[:, :, None] if window.ndim == 2 else window
     if window.shape[1:] != shape:
         raise DetectorError(

@@ -14,15 +14,17 @@ from scipy.sparse.csgraph import connected_components
 from ockg.detector.arrays import Floats, Ints
 from ockg.detector.elimination import Elimination, eliminate
 from ockg.detector.errors import DetectorError
+from ockg.detector.snapshots import as_numbers
 
 
 class Network:
     """A symmetric, non-negative adjacency matrix with an empty diagonal."""
 
     def __init__(self, adjacency: Any) -> None:
-        matrix = sparse.csr_array(adjacency, dtype=np.float64)
+        matrix = adjacency if sparse.issparse(adjacency) else as_numbers("adjacency", adjacency)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise DetectorError(f"the adjacency matrix must be square: got shape {matrix.shape}.")
+        matrix = sparse.csr_array(matrix, dtype=np.float64)
         if not (np.isfinite(matrix.data) & (matrix.data >= 0)).all():
             raise DetectorError("the adjacency matrix has a negative or non-finite weight.")
         upper = sparse.triu(matrix.maximum(matrix.T), 1)

@@ -88,13 +88,13 @@ class Normalizer:
     def strays(self, history: History) -> Mask:
         """The nodes to relearn without an alarm's prompting.
 
-        They have drifted far from their scaling, or have none and now could, or may be able to
-        return to the warm-up's.
+        They have drifted far from their scaling, or have gained or lost features, or may be able
+        to return to the warm-up's scaling.
         """
         residuals, swell = self.residuals(history, self.span)
         seen = np.sum(~np.isnan(residuals), axis=0).max(axis=1)
         misfit = _misfit(self.scaling.apply(residuals, swell))
-        found = (misfit > _DRIFT_TOLERANCE * self.leeway) | ~self.scaling.known
+        found = (misfit > _DRIFT_TOLERANCE * self.leeway) | ~self.scaling.covers(residuals)
         found |= (self.baseline.gain.reshape(len(found), -1) != 1).any(axis=1)
         away = (np.nan_to_num(self.scaling.centre) != np.nan_to_num(self.home.centre)).any(axis=1)
         if away.any():
@@ -116,7 +116,7 @@ class Normalizer:
         # A scaling from many readings beats a fresh one from few, as long as it fits.
         for known in (self.scaling.of(nodes), self.home.of(nodes)):
             fits = _misfit(known.apply(residuals, swell)) <= self.leeway[nodes]
-            kept = np.flatnonzero(known.known & (fits | ~chosen.known))
+            kept = np.flatnonzero(known.known & (fits & known.covers(residuals) | ~chosen.known))
             chosen.adopt(kept, known.of(kept))
         self.scaling.adopt(nodes, chosen)
 

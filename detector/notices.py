@@ -14,6 +14,7 @@ _REACH = 20
 _NODE_NEWS = {
     "silent": "sent no complete reading for a whole window",
     "returned": "started to report again",
+    "unwatched": "cannot be scored, for want of the earlier or neighbouring readings of a baseline",
     "restless": "kept changing after an alarm, and will raise another only for a far larger change",
     "calm": "calmed down, and will raise alarms as before",
 }

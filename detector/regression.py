@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ockg.detector.arrays import Floats, Ints
+from ockg.detector.arrays import Floats, Ints, Mask
 from ockg.detector.network import Network
 from ockg.detector.simd import compiled
 from ockg.detector.state import stored
@@ -17,6 +17,7 @@ _OWN_RIDGE = 1e-4
 # As if each neighbour carried this much noise: a fit that leans on last digits breaks with them.
 _NEIGHBOUR_RIDGE = 1e-3
 _ROWS_PER_TERM = 8
+_ENOUGH_ROWS = 48
 _MOST_NEIGHBOUR_SERIES = 24
 
 
@@ -52,6 +53,7 @@ class Regression:
             if baseline == "neighbours":
                 choices = [own + list(_neighbour_terms(columns, network, target, features))]
             terms.append(_best_fit(columns, target, choices))
+        _lend_memory(terms, np.sum(~np.isnan(columns), axis=1) < min(len(series) / 4, _ENOUGH_ROWS))
         flat = np.array([term for found in terms for term in found]).reshape(-1, 3)
         starts = np.cumsum([0] + [len(found) for found in terms], dtype=np.int64)
         return cls(
@@ -71,11 +73,25 @@ class Regression:
         )
 
     def residuals(self, series: Floats) -> Floats:
-        """For all but the first `LAGS` steps. A missing source makes the residual missing."""
+        """For all but the first `LAGS` steps.
+
+        A residual is missing if a neighbour's value is, or both of the series' own last two.
+        """
         residuals = series[LAGS:].copy()
         if len(self.weights):
             _subtract(self.starts, self.sources, self.lags, self.weights, series, residuals)
         return residuals
+
+
+def _lend_memory(terms: list[list[tuple[int, int, float]]], unseen: Mask) -> None:
+    """Give the series that the warm-up hardly saw the others' typical memory."""
+    if unseen.any() and not unseen.all():
+        memories = [
+            sum(w for source, _, w in terms[s] if source == s) for s in np.flatnonzero(~unseen)
+        ]
+        if typical := float(np.median(memories)):
+            for series in np.flatnonzero(unseen).tolist():
+                terms[series] = [(series, 1, typical)]
 
 
 def _neighbour_terms(
@@ -104,7 +120,7 @@ def _best_fit(
     table = np.array([columns[s, LAGS - lag : steps - lag] for s, lag in [(target, 0), *terms]])
     table = table[:, ~np.isnan(table).any(axis=0)]
     rows = table.shape[1]
-    if rows < max(steps / 4, _ROWS_PER_TERM) or not np.ptp(table[0]):
+    if rows < max(min(steps / 4, _ENOUGH_ROWS), _ROWS_PER_TERM) or not np.ptp(table[0]):
         return []
     gram = table @ table.T / rows
     ridges = [_OWN_RIDGE if source == target else _NEIGHBOUR_RIDGE for source, _ in terms]
@@ -124,7 +140,23 @@ def _subtract(
 ) -> None:
     for step in range(len(residuals)):
         for target in range(residuals.shape[1]):
+            now, first, second = step + LAGS, 0.0, 0.0
             for term in range(starts[target], starts[target + 1]):
-                residuals[step, target] -= (
-                    weights[term] * series[step + LAGS - lags[term], sources[term]]
-                )
+                if sources[term] != target:
+                    residuals[step, target] -= (
+                        weights[term] * series[now - lags[term], sources[term]]
+                    )
+                elif lags[term] == 1:
+                    first = weights[term]
+                else:
+                    second = weights[term]
+            if first or second:
+                last, earlier, widening = series[now - 1, target], series[now - 2, target], 1.0
+                memory = min(max(first / max(1 - second, 1e-9), -1.0), 1.0)
+                if np.isnan(last):
+                    last, widening = memory * earlier, np.sqrt(1 + first**2)
+                elif np.isnan(earlier):
+                    earlier = memory * last
+                residuals[step, target] = (
+                    residuals[step, target] - first * last - second * earlier
+                ) / widening

@@ -60,7 +60,7 @@ class Notice:
     """Something an operator should know that is not a change.
 
     `kind` is "ready" (what the warm-up chose), "short_warmup", "silent", "returned",
-    "restless" or "calm".
+    "unwatched", "restless" or "calm".
     """
 
     step: int

@@ -32,8 +32,7 @@ class Scaling:
     @classmethod
     def fit(cls, residuals: Floats, swell: Floats) -> Self:
         """From (steps, nodes, features) residuals, whose spread goes with `swell`."""
-        counts = np.sum(~np.isnan(residuals), axis=0)
-        used = counts >= np.maximum(FEWEST_READINGS, counts.max(axis=1, keepdims=True) / 4)
+        used = reported(residuals)
         centre, _ = robust.centre_and_spread(residuals)
         centred = (residuals - centre) / swell
         spread = np.maximum(robust.centre_and_spread(centred)[1], _LEAST_SPREAD)
@@ -44,6 +43,10 @@ class Scaling:
     def known(self) -> Mask:
         """The nodes that have reported enough to be scaled."""
         return np.asarray(~np.isnan(self.centre).all(axis=1))
+
+    def covers(self, residuals: Floats) -> Mask:
+        """The nodes for which it scales just the features that the residuals hold."""
+        return np.asarray((np.isnan(self.centre) != reported(residuals)).all(axis=1))
 
     def apply(self, residuals: Floats, swell: Floats) -> Floats:
         """Scale (steps, nodes, features) residuals. A node missing a feature is all NaN."""
@@ -57,6 +60,12 @@ class Scaling:
     def adopt(self, nodes: Ints, other: "Scaling") -> None:
         for field in dataclasses.fields(self):
             getattr(self, field.name)[nodes] = getattr(other, field.name)
+
+
+def reported(residuals: Floats) -> Mask:
+    """By node and feature: whether (steps, nodes, features) residuals hold it regularly."""
+    counts = np.sum(~np.isnan(residuals), axis=0)
+    return np.asarray(counts >= np.maximum(FEWEST_READINGS, counts.max(axis=1, keepdims=True) / 4))
 
 
 def _whitening(unit: Floats) -> Floats:

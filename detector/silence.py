@@ -7,6 +7,7 @@ import numpy as np
 from ockg.detector.arrays import Floats, Ints
 from ockg.detector.context import Context
 from ockg.detector.notices import about_nodes
+from ockg.detector.regression import LAGS
 from ockg.detector.results import Notice
 from ockg.detector.state import stored
 from ockg.detector.warmup import Model
@@ -38,3 +39,11 @@ class Silence:
             for kind, nodes in found.items()
             if nodes.any()
         )
+
+    def unwatched(self, stale: Ints, step: int, context: Context) -> tuple[Notice, ...]:
+        """The nodes that do report, but whose windows have just stood still for a whole window."""
+        if not np.count_nonzero(stale):
+            return ()
+        window = context.settings.window
+        nodes = np.flatnonzero((stale == window) & (self.missed < window - LAGS))
+        return (about_nodes(step, "unwatched", nodes, context),) if len(nodes) else ()

@@ -1,4 +1,4 @@
-"""Checking what a user passes as a snapshot."""
+"""Checking what a user passes as readings."""
 
 from collections.abc import Hashable, Sequence
 
@@ -12,12 +12,16 @@ from ockg.detector.errors import DetectorError
 _LARGEST = 1e100
 
 
+def as_numbers(what: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise DetectorError(f"{what} must be an array of numbers: {error}.") from error
+
+
 def checked_snapshot(x: ArrayLike, nodes: Sequence[Hashable], features: int | None) -> Floats:
     """As a (nodes, features) array. `features` is None until the first snapshot has fixed it."""
-    try:
-        given = np.asarray(x, np.float64)
-    except (TypeError, ValueError) as error:
-        raise DetectorError(f"a snapshot must be an array of numbers: {error}.") from error
+    given = as_numbers("a snapshot", x)
     snapshot = given[:, None] if given.ndim == 1 else given
     if snapshot.ndim != 2 or snapshot.shape != (len(nodes), features or snapshot.shape[1] or 1):
         wanted = f"{features}), like the first" if features else "features), one row a node"

@@ -111,7 +111,7 @@ class Watch:
         named[localizer.named(episode.peak_scores)[0]] = True
         # A changed node lends its Θ to its neighbours, which makes their scores noisier.
         beside = localizer.context.solver_network.adjacency @ named > 0
-        ignored = named | beside | (model.normalizer is None)
+        ignored = named | beside | (model.normalizer is None or model.scorer.nougat is not None)
         discount = np.where(
             ignored, np.inf, np.maximum(episode.peak_scores - model.statistic.idle, 0)
         )

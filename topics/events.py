@@ -73,8 +73,8 @@ class Score:
 class Notice:
     """Something an operator should know that is not a change.
 
-    `kind` is "ready", "short_warmup", "silent", "returned", "restless", "calm", "gap" or "reset".
-    More may be added.
+    `kind` is "ready", "short_warmup", "silent", "returned", "unwatched", "restless", "calm",
+    "gap" or "reset". More may be added.
     """
 
     schema: ClassVar[str] = "ockg.notice/1"

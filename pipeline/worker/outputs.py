@@ -13,7 +13,7 @@ from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import MAX_EVENT_BYTES, client_options
 from ockg.pipeline.worker.lease import Guard
 from ockg.pipeline.worker.records import Outgoing
-from ockg.topics.names import output_topic
+from ockg.topics.names import OUTPUTS, output_topic
 
 _BATCH_BYTES = 512 * 1024
 _CLOSE_SECONDS = 2
@@ -31,6 +31,12 @@ class Outputs:
     ) -> None:
         self._prefix, self._key, self._partition = prefix, graph.encode(), partition
         self._producer, self._consumer, self._guard = producer, consumer, guard
+        self._topics = [output_topic(prefix, output) for output in OUTPUTS]
+
+    async def learn_topics(self, more: Iterable[str] = ()) -> None:
+        """Have the consumer know the outputs and `more`. It would take 0.1 s to meet each."""
+        self._topics += more
+        await self._consumer._client.set_topics(self._topics)
 
     async def publish(self, output: str, records: Iterable[Outgoing]) -> None:
         """Return once Kafka has them all. One batch at a time, so a failure leaves no hole."""
@@ -62,6 +68,8 @@ class Outputs:
             return
         self._consumer.assign([place])
         self._consumer.seek(place, start)
+        # An assignment makes it forget every other topic.
+        await self.learn_topics()
         while await self._consumer.position(place) < end:
             fetched = await self._consumer.getmany(timeout_ms=1000)
             yield [record for record in fetched.get(place, ()) if record.key == self._key]

@@ -61,6 +61,7 @@ class Session:
             )
             partition = host.partition_of[plan.name]
             outputs = Outputs(kafka.prefix, plan.name, partition, producer, lookups, guard)
+            await outputs.learn_topics({source.topic for source in join.sources})
             context = Context(
                 plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
             )

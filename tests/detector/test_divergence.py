@@ -111,6 +111,7 @@ def test_a_missing_reading_is_left_out():
         ({"adjacency": -np.ones((21, 21))}, "negative"),
         ({"adjacency": np.ones((21, 3))}, "square"),
         ({"dictionary": np.zeros((0, 2))}, "not empty"),
+        ({"adjacency": [[0, 1], [1]]}, "array of numbers"),
         ({"alpha": 1.0}, "alpha must be below 1"),
         ({"sigma": 0}, "sigma must be above 0"),
     ],

@@ -116,6 +116,22 @@ def test_a_node_that_joins_after_the_warmup_and_one_that_lacks_a_feature():
     assert [n.nodes for n in outcome.notices("silent", "returned")] == [(0,), (0,)]
 
 
+def test_nodes_with_memory_that_report_seldom_or_late():
+    values = lfilter([1], [1, -0.9], noise(1300), axis=0)
+    values[:450, 12] = values[451::2, CORNER] = values[451::3, 15] = values[452::3, 15] = np.nan
+    values[1100:, CORNER] += 40
+    outcome = watch(values)
+    only_change(outcome, 1100)
+    assert [notice.nodes for notice in outcome.notices("unwatched")] == [(15,)]
+
+
+def test_a_feature_that_appears_and_one_that_goes():
+    values = noise(900, 16, 2)
+    values[:450, [0, 1], 1] = values[450:, [4, 5], 0] = np.nan
+    values[700:, CORNER, 1] += 4
+    only_change(watch(values), 700)
+
+
 @pytest.mark.parametrize("values", [noise(60), np.full((60, 16), np.nan)], ids=["noise", "nothing"])
 @pytest.mark.parametrize("preset", ["auto", "paper"])
 def test_the_shortest_warmup(values, preset):

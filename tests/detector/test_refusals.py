@@ -64,6 +64,18 @@ def test_a_refused_snapshot_leaves_no_trace(snapshot, words):
     assert plain(detector.update(values[-1])) == plain(watch(values, **FIXED).results[-1])
 
 
+def test_an_interrupted_warmup_is_not_taken_for_one_that_goes_on(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    detector = watch(noise(399), **FIXED).detector
+    monkeypatch.setattr("ockg.detector.detector.warm_up", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        detector.update(np.zeros(16))
+    with pytest.raises(DetectorError, match="interrupted"):
+        detector.update(np.zeros(16))
+
+
 def test_directions_loops_and_repeats_leave_the_heaviest_edge():
     tangled = nx.MultiDiGraph([(0, 1, {"weight": 1}), (1, 0, {"weight": 3}), (1, 1, {"weight": 9})])
     assert Detector(tangled).fingerprint == Detector(nx.Graph([(0, 1, {"weight": 3})])).fingerprint

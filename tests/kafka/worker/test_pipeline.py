@@ -1,11 +1,13 @@
 """One worker on a real broker, under the traffic that users send."""
 
+import csv
 import json
 import random
 import signal
 from collections import Counter
 
 import numpy as np
+import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 
@@ -197,13 +199,38 @@ def test_a_snapshot_of_10000_nodes_is_larger_than_kafkas_usual_record(deployment
     assert_undisturbed(deployment, stream)
 
 
-def test_a_replayed_recording_gives_what_detect_gives(deployment, datasets):
+def test_a_graph_with_hundreds_of_topics(deployment, tmp_path):
+    stream = Stream(tmp_path, "g", 2, 420, 1)
+    begin(deployment, stream)
+    deployment.send(stream.records(deployment.config))
+    worker = deployment.start()
+    deployment.until(lambda: worker.metric('ockg_snapshots_total{graph="g"}') == 2)
+    deployment.finish()
+    assert_undisturbed(deployment, stream)
+
+
+def send_node_after_node(deployment, recording):
+    (_, *nodes), *days = csv.reader(recording.read_text().splitlines())
+    raw = deployment.config.raw_topics("metro", nodes).values()
+    deployment.run(ensure_topics(deployment.config.kafka, [TopicSpec(t, 1, {}) for t in raw]))
+    deployment.send(
+        (topic, None, json.dumps({"ts": day[0], "values": float(day[column])}).encode())
+        for column, topic in enumerate(raw, 1)
+        for day in days
+    )
+
+
+@pytest.mark.parametrize("sender", ["replay", "plain producer"])
+def test_a_recording_through_kafka_gives_what_detect_gives(deployment, datasets, sender):
     recording, graph = datasets / "chicago/entries.csv", datasets / "chicago/edges.csv"
     keys = {"graph": str(graph), "interval": "1d", "window": 14, "warmup": 100, "season": 7}
     deployment.configure({"metro": keys})
     printed = ockg("detect", recording, "--config", "ockg.toml", "--json", cwd=deployment.folder)
     detected = [json.loads(line) for line in printed.stdout.splitlines()]
-    ockg("replay", recording, cwd=deployment.folder)
+    if sender == "replay":
+        ockg("replay", recording, cwd=deployment.folder)
+    else:
+        send_node_after_node(deployment, recording)
     deployment.watch()
     deployment.start()
     deployment.until(lambda: deployment.counts["scores"] == 158)
