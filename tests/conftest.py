@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The broker tests share one process, and so one broker. Any other file stays in one piece."""
+    for item in items:
+        group = "kafka" if item.nodeid.startswith("tests/kafka/") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def datasets():
     """The folder of public recordings, which are not part of the repository."""
