@@ -7,12 +7,12 @@ import numpy as np
 
 from ockg.detector.arrays import Floats
 from ockg.detector.pcg import Edges
-from ockg.detector.simd import LANES, compiled, fma, load, splat, store, total
+from ockg.detector.simd import LANES, compiled, compiled_unlocked, fma, load, splat, store, total
 
 _POWER_ITERATIONS = 4
 
 
-@compiled
+@compiled_unlocked
 def coordinate_descent(
     matrices: Floats,
     target: Floats,

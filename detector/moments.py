@@ -15,6 +15,7 @@ from ockg.detector.arrays import Floats, Ints, aligned_zeros
 from ockg.detector.simd import (
     LANES,
     compiled,
+    compiled_unlocked,
     fma,
     half_to_the,
     load,
@@ -90,7 +91,7 @@ class Moments:
         return product
 
 
-@compiled
+@compiled_unlocked
 def _add(
     second: Floats,
     first: Floats,

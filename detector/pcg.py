@@ -9,14 +9,14 @@ import numpy as np
 from ockg.detector.arrays import Floats, Ints
 from ockg.detector.moments import multiply
 from ockg.detector.preconditioner import Factors, precondition
-from ockg.detector.simd import LANES, compiled, fma, load, splat, store, total
+from ockg.detector.simd import LANES, compiled, compiled_unlocked, fma, load, splat, store, total
 
 Edges = tuple[Ints, Ints, Floats]
 
 MAX_ITERATIONS = 2000
 
 
-@compiled
+@compiled_unlocked
 def conjugate_gradients(
     second: Floats,
     atoms: int,

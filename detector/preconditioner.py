@@ -12,7 +12,7 @@ import numpy as np
 from ockg.detector.arrays import Floats, Ints, aligned_zeros
 from ockg.detector.moments import Moments
 from ockg.detector.network import Network
-from ockg.detector.simd import LANES, compiled, fma, load, splat, store
+from ockg.detector.simd import LANES, compiled, compiled_unlocked, fma, load, splat, store
 from ockg.detector.state import stored
 
 Factors = tuple[Floats, Floats, Ints, Ints, Ints, Floats, Floats]
@@ -56,7 +56,7 @@ class Preconditioner:
         return self._factors
 
 
-@compiled
+@compiled_unlocked
 def _factor(
     order: Ints,
     starts: Ints,

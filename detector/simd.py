@@ -20,13 +20,18 @@ LANES = 8
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, unlocked: bool = False) -> _Function:
     """Compile on first use, and keep the result on disk where there is a place for it."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": unlocked, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(_Function, numba.njit(**options)(function))
+
+
+def compiled_unlocked(function: _Function) -> _Function:
+    """For a long kernel: other threads run meanwhile. A short one would mostly wait to get back."""
+    return compiled(function, unlocked=True)
 
 
 def padded(count: int) -> int:
