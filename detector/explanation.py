@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ockg.detector import robust
-from ockg.detector.arrays import Floats, Mask
+from ockg.detector.arrays import Floats
 from ockg.detector.results import FeatureChange
 
 # Standard errors. A normal variable is beyond this one time in a hundred.
 _MOVED = 2.58
+# The node is known to have changed, so its clearest move needs less.
+_CLEAREST_MOVED = 1.96
 
 
 def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[FeatureChange, ...]]:
@@ -23,9 +25,11 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
         [summary(half) for summary in (robust.mean, robust.deviation) for half in halves], -1
     )
     reported = np.asarray(~np.isnan(halves[0]).all(axis=0) & ~np.isnan(halves[1]).all(axis=0))
-    level, spread = np.logical_or(_moves(values, split), _moves(residuals, split))
-    level &= figures[:, :, 0] != figures[:, :, 1]
-    spread &= figures[:, :, 2] != figures[:, :, 3]
+    evidence = np.maximum(_moves(values, split), _moves(residuals, split))
+    evidence[0] *= figures[:, :, 0] != figures[:, :, 1]
+    evidence[1] *= figures[:, :, 2] != figures[:, :, 3]
+    clearest = evidence == evidence.max(axis=(0, 2), keepdims=True)
+    level, spread = evidence > np.where(clearest, _CLEAREST_MOVED, _MOVED)
     for node in range(values.shape[1]):
         yield tuple(
             FeatureChange(
@@ -41,16 +45,16 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
         )
 
 
-def _moves(series: Floats, split: int) -> tuple[Mask, Mask]:
-    """Whether the level moved at `split`, and whether the spread did."""
+def _moves(series: Floats, split: int) -> tuple[Floats, Floats]:
+    """By how many standard errors the level moved at `split`, and the spread."""
     before, after = series[:split], series[split:]
     return _differ(before, after), _differ(
         *(np.abs(half - robust.mean(half)) for half in (before, after))
     )
 
 
-def _differ(before: Floats, after: Floats) -> Mask:
-    """Welch's test of equal means, allowing for the series' memory."""
+def _differ(before: Floats, after: Floats) -> Floats:
+    """Welch's statistic for equal means, allowing for the series' memory."""
     variance = sum(
         robust.deviation(half) ** 2
         * robust.long_run_factor(half, 0.9)
@@ -59,4 +63,4 @@ def _differ(before: Floats, after: Floats) -> Mask:
     )
     first, second = robust.mean(before), robust.mean(after)
     rounding = 1e-9 * (1 + np.abs(first))
-    return np.asarray(np.abs(second - first) > _MOVED * np.sqrt(variance) + rounding)
+    return np.asarray(np.abs(second - first) / (np.sqrt(variance) + rounding))
