@@ -11,10 +11,13 @@ import numpy as np
 
 from ockg.detector import robust
 from ockg.detector.arrays import Floats, Ints
+from ockg.detector.compiling import compiled
+from ockg.detector.history import History
 from ockg.detector.network import Network
-from ockg.detector.regression import LAGS, Regression
+from ockg.detector.regression import LAGS, Regression, subtract
 from ockg.detector.season import find_season, profile
 from ockg.detector.settings import Settings
+from ockg.detector.simd import item
 from ockg.detector.state import stored
 from ockg.detector.warmup_changes import incidents, level_offsets
 
@@ -70,14 +73,13 @@ class Baseline:
     def season(self) -> int | None:
         return len(self.profile) if len(self.profile) > 1 else None
 
-    def residuals(self, series: Floats, clocks: Ints) -> Floats:
-        """For all but the first `LAGS` steps."""
-        departures = (series - self.level) / self.unit
-        if not self.season:
-            return self.regression.residuals(departures)
-        phases = clocks % self.season
-        residuals = self.regression.residuals(departures - self.profile.take(phases, axis=0))
-        return residuals - self.correction.take(phases[LAGS:], axis=0)
+    def residuals(self, history: History, steps: int, ago: int) -> tuple[Floats, Ints]:
+        """The last `steps` snapshots' (steps, nodes, features) residuals, and their phases."""
+        residuals, phases = np.empty((steps, *history.values.shape[1:])), np.empty(steps, np.int64)
+        cycle = self.level, self.unit, self.profile, self.correction
+        ring = history.values, history.clocks, history.count - ago
+        _residuals(*ring, *cycle, *self.regression.table, residuals, phases)
+        return residuals, phases
 
     def relearn_gain(self, residuals: Floats, clocks: Ints, columns: Ints) -> None:
         """Take the cycle's amplitude in `columns` from their recent `residuals`."""
@@ -130,3 +132,37 @@ def _flatten(
 
 def _with_lead_in(series: Floats) -> Floats:
     return np.concatenate([np.repeat(series[:1], LAGS, axis=0), series])
+
+
+@compiled
+def _residuals(
+    ring: Floats,
+    clocks: Ints,
+    end: int,
+    level: Floats,
+    unit: Floats,
+    profile: Floats,
+    correction: Floats,
+    starts: Ints,
+    sources: Ints,
+    lags: Ints,
+    weights: Floats,
+    residuals: Floats,
+    phases: Ints,
+) -> None:
+    steps, width = len(residuals), len(level)
+    # One step at a time, so that a large graph's departures stay in the cache.
+    departures, result = np.zeros((LAGS + 1, width)), residuals.reshape(steps, width)
+    for step in range(-LAGS, steps):
+        row = (end - steps + step) % len(ring)
+        phase = clocks[row] % len(profile)
+        for s in range(width):
+            for lag in range(LAGS):
+                departures[lag, s] = departures[lag + 1, s]
+            departure = (item(ring, row * width + s) - level[s]) / unit[s]
+            departures[LAGS, s] = departure - item(profile, phase * width + s)
+        if step >= 0:
+            subtract(starts, sources, lags, weights, departures, result[step : step + 1])
+            phases[step] = phase
+            for s in range(width):
+                result[step, s] -= item(correction, phase * width + s)

@@ -6,8 +6,9 @@ It solves the system of `pcg`, and takes the same arrays, but whole matrices.
 import numpy as np
 
 from ockg.detector.arrays import Floats
+from ockg.detector.compiling import compiled, compiled_unlocked
 from ockg.detector.pcg import Edges
-from ockg.detector.simd import LANES, compiled, compiled_unlocked, fma, load, splat, store, total
+from ockg.detector.simd import LANES, fma, load, splat, store, total
 
 _POWER_ITERATIONS = 4
 

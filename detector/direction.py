@@ -40,13 +40,13 @@ class Direction:
 
     def slide(self, slide: Slide, windows: Windows, learn: bool) -> bool:
         """Follow `windows` one snapshot on. Returns whether the dictionary changed."""
-        dictionary, weights = self.dictionary, self.slide_weights * slide.moved
-        nearest = self.moments.add(slide.readings, weights, dictionary.atoms, dictionary.sigma)
-        if not learn:
+        dictionary = self.dictionary
+        nearest, least = self.moments.slide(
+            slide.readings, slide.moved, self.slide_weights, dictionary.atoms, dictionary.sigma
+        )
+        if not learn or least > dictionary.coherence:
             return False
-        (uncovered,) = (slide.moved * (nearest <= dictionary.coherence)).nonzero()
-        if not len(uncovered):
-            return False
+        uncovered = nearest <= dictionary.coherence
         self._change_atoms(dictionary.admit(slide.readings[0].T[uncovered]), windows)
         return True
 

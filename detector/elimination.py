@@ -8,6 +8,7 @@ so each clique is replaced by a random tree that equals it on average (Kyng and 
 import heapq
 import random
 from bisect import bisect
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ class Elimination(NamedTuple):
 
     order: Ints
     starts: Ints
-    """by node: where its entries begin"""
+    """by place in the order: where that node's entries begin, so that a solve streams them"""
     later: Ints
     """by entry: the neighbour. A node's entries are in the order of elimination."""
     weights: Floats
@@ -39,10 +40,9 @@ class Elimination(NamedTuple):
 
 
 def eliminate(adjacency: Any) -> Elimination:
-    size = adjacency.shape[0]
     order, neighbours, joins = _exactly(adjacency) or _by_sampling(adjacency)
     rank = np.argsort(order).tolist()
-    pairs = [(v, u) for v in range(size) for u in sorted(neighbours[v], key=rank.__getitem__)]
+    pairs = [(v, u) for v in order for u in sorted(neighbours[v], key=rank.__getitem__)]
     owners, later = np.array(pairs, np.int64).reshape(-1, 2).T
     entry = {pair: at for at, pair in enumerate(pairs)} if joins else {}
     sampled = [
@@ -53,7 +53,7 @@ def eliminate(adjacency: Any) -> Elimination:
     table = np.array(sampled).reshape(-1, 4)
     return Elimination(
         order=np.array(order, np.int64),
-        starts=np.searchsorted(owners, np.arange(size + 1)),
+        starts=np.cumsum([0, *(len(neighbours[v]) for v in order)], dtype=np.int64),
         later=later.copy(),
         weights=adjacency[owners, later] if pairs else np.zeros(0),
         joins=table[:, :3].astype(np.int64),
@@ -86,7 +86,20 @@ def _exactly(adjacency: Any) -> tuple[list[int], Sequence[Collection[int]], list
             room -= len(neighbours[other])
         if room < 0:
             return None
-    return order, neighbours, []
+    return _subtree_by_subtree(order, neighbours), neighbours, []
+
+
+def _subtree_by_subtree(order: list[int], later: Sequence[Collection[int]]) -> list[int]:
+    """An order with the same fill that finishes one region before the next, and so stays cached."""
+    rank = np.argsort(order).tolist()
+    children: dict[int | None, list[int]] = defaultdict(list)
+    for node in order:
+        children[min(later[node], key=rank.__getitem__, default=None)].append(node)
+    backwards, waiting = [], children[None]
+    while waiting:
+        backwards.append(waiting.pop())
+        waiting += children[backwards[-1]]
+    return backwards[::-1]
 
 
 def _by_sampling(adjacency: Any) -> tuple[list[int], Sequence[Collection[int]], list[_Joins]]:

@@ -23,9 +23,9 @@ class History:
         self.values[at], self.clocks[at] = snapshot, clock
         self.count += 1
 
-    def latest(self, steps: int, ago: int = 0) -> tuple[Floats, Ints]:
-        """Copies of the last `steps` snapshots and their clocks, oldest first, as of `ago`."""
-        end = (self.count - ago) % len(self.values)
+    def latest(self, steps: int) -> tuple[Floats, Ints]:
+        """Copies of the last `steps` snapshots and their clocks, oldest first."""
+        end = self.count % len(self.values)
         rows = np.arange(end - steps, end)
         return self.values.take(rows, axis=0, mode="wrap"), self.clocks.take(rows, mode="wrap")
 

@@ -12,19 +12,24 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ockg.detector.arrays import Floats, Ints, aligned_zeros
+from ockg.detector.compiling import compiled, compiled_unlocked
 from ockg.detector.simd import (
     LANES,
-    compiled,
-    compiled_unlocked,
     fma,
     half_to_the,
+    item,
     load,
     maximum,
     padded,
+    prefetch,
     splat,
     store,
+    transpose,
 )
 from ockg.detector.state import stored
+
+# How far ahead to ask for a large graph's moments, which come from main memory.
+_AHEAD = 1024
 
 
 @stored
@@ -47,16 +52,24 @@ class Moments:
 
     def add(
         self, readings: Floats, weights: Floats, atoms: Floats, sigma: float, from_atom: int = 0
-    ) -> Floats:
+    ) -> None:
         """Add (count, features, padded nodes) readings to the rows of `from_atom` and later.
 
         `weights` is (2, count, padded nodes): for the second moments, then for the first.
-        Returns each node's largest kernel value for the first reading.
         """
         nearest = np.empty(readings.shape[2], readings.dtype)
-        rate = math.log2(math.e) / (2 * sigma**2)
-        _add(self.second, self.first, readings, weights, atoms, rate, from_atom, nearest)
-        return nearest
+        _add(self.second, self.first, readings, weights, atoms, _rate(sigma), from_atom, nearest)
+
+    def slide(
+        self, readings: Floats, moved: Floats, weights: Floats, atoms: Floats, sigma: float
+    ) -> tuple[Floats, float]:
+        """Add three readings, with (2, 3, 1) `weights`, for each node that `moved`.
+
+        Returns each node's largest kernel value for the first one, or infinity, and their least.
+        """
+        nearest = np.empty_like(moved)
+        moments = self.second, self.first
+        return nearest, _slide(*moments, readings, moved, weights, atoms, _rate(sigma), nearest)
 
     def keeping(self, kept: Ints, atoms: int) -> "Moments":
         """The moments of the atoms `kept` (ascending), then zeros up to `atoms` of them."""
@@ -68,7 +81,10 @@ class Moments:
 
     def vectors(self) -> Floats:
         """The first moments as (padded nodes, padded atoms)."""
-        return _by_node(self.first)
+        blocks, atoms, _ = self.first.shape
+        vectors = np.empty((blocks * LANES, padded(atoms)), self.first.dtype)
+        by_node(self.first, vectors)
+        return vectors
 
     def matrices(self) -> Floats:
         """The second moments as (padded nodes, padded atoms, padded atoms)."""
@@ -86,9 +102,37 @@ class Moments:
 
     def times(self, theta: Floats) -> Floats:
         """Each node's matrix times its row of `theta`, (padded nodes, padded atoms)."""
-        product = np.zeros_like(theta)
+        product = np.empty_like(theta)
         multiply(self.second, self.first.shape[1], theta, product)
         return product
+
+
+def _rate(sigma: float) -> float:
+    return math.log2(math.e) / (2 * sigma**2)
+
+
+@compiled_unlocked
+def _slide(
+    second: Floats,
+    first: Floats,
+    readings: Floats,
+    moved: Floats,
+    weights: Floats,
+    atoms: Floats,
+    rate: float,
+    nearest: Floats,
+) -> float:
+    by_reading = np.empty((2, 3, len(moved)), moved.dtype)
+    for row in range(6):
+        share = splat(moved, item(weights, row))
+        for node in range(0, len(moved), LANES):
+            store(by_reading, row * len(moved) + node, share * load(moved, node))
+    _add(second, first, readings, by_reading, atoms, rate, np.int64(0), nearest)
+    least = np.inf
+    for node in range(len(moved)):
+        nearest[node] = nearest[node] if moved[node] else np.inf
+        least = min(least, nearest[node])
+    return least
 
 
 @compiled_unlocked
@@ -105,7 +149,7 @@ def _add(
     count, features, nodes = readings.shape
     size = len(atoms)
     phi = np.empty((size, 3, LANES), second.dtype)
-    zero = splat(phi, 0)
+    centres, zero = atoms.astype(second.dtype), splat(phi, 0)
     for block in range(len(second)):
         node = block * LANES
         # Three readings at a time: a slide has one entering, one crossing and one leaving.
@@ -114,7 +158,7 @@ def _add(
             for i in range(size):
                 d0 = d1 = d2 = zero
                 for f in range(features):
-                    atom = splat(phi, atoms[i, f])
+                    atom = splat(phi, item(centres, i * features + f))
                     e0 = load(readings, (k0 * features + f) * nodes + node) - atom
                     e1 = load(readings, (k1 * features + f) * nodes + node) - atom
                     e2 = load(readings, (k2 * features + f) * nodes + node) - atom
@@ -151,14 +195,14 @@ def _add(
 
 @compiled
 def multiply(second: Floats, atoms: int, theta: Floats, product: Floats) -> None:
-    """Add each node's matrix times its row of `theta` to `product`."""
-    x = np.empty((atoms, LANES), theta.dtype)
-    y = np.empty((atoms, LANES), theta.dtype)
+    """Set `product` to each node's matrix times its row of `theta`."""
+    width = theta.shape[1]
+    x = np.empty((width, LANES), theta.dtype)
+    y = np.zeros((width, LANES), theta.dtype)
     at = 0
-    for block in range(len(second)):
-        for lane in range(LANES):
-            for i in range(atoms):
-                x[i, lane] = theta[block * LANES + lane, i]
+    for rows in range(0, theta.size, LANES * width):
+        for i in range(0, width, LANES):
+            transpose(theta, rows + i, width, x, i * LANES, LANES)
         # Two rows at a time share their loads of x and y.
         for i in range(0, atoms - 1, 2):
             below = at + (i + 1) * LANES
@@ -169,6 +213,7 @@ def multiply(second: Floats, atoms: int, theta: Floats, product: Floats) -> None
             for j in range(i):
                 a, b = load(second, at + j * LANES), load(second, below + j * LANES)
                 xj = load(x, j * LANES)
+                prefetch(second, at + 2 * j * LANES + _AHEAD)
                 ya, yb = fma(a, xj, ya), fma(b, xj, yb)
                 store(y, j * LANES, fma(a, xa, fma(b, xb, load(y, j * LANES))))
             store(y, i * LANES, ya)
@@ -184,9 +229,8 @@ def multiply(second: Floats, atoms: int, theta: Floats, product: Floats) -> None
                 store(y, j * LANES, fma(a, xa, load(y, j * LANES)))
             store(y, i * LANES, ya)
             at += atoms * LANES
-        for lane in range(LANES):
-            for i in range(atoms):
-                product[block * LANES + lane, i] += y[i, lane]
+        for i in range(0, width, LANES):
+            transpose(y, i * LANES, LANES, product, rows + i, width)
 
 
 @compiled
@@ -201,11 +245,13 @@ def _unpack(second: Floats, atoms: int, matrices: Floats) -> None:
 
 
 @compiled
-def _by_node(first: Floats) -> Floats:
+def by_node(first: Floats, vectors: Floats) -> None:
+    """Set the (padded nodes, padded atoms) `vectors` to the first moments."""
     blocks, atoms, _ = first.shape
-    vectors = np.zeros((blocks * LANES, (atoms + LANES - 1) // LANES * LANES), first.dtype)
+    width = vectors.shape[1]
+    own = np.zeros((width, LANES), first.dtype)
     for block in range(blocks):
-        for lane in range(LANES):
-            for i in range(atoms):
-                vectors[block * LANES + lane, i] = first[block, i, lane]
-    return vectors
+        for i in range(atoms):
+            store(own, i * LANES, load(first, (block * atoms + i) * LANES))
+        for i in range(0, width, LANES):
+            transpose(own, i * LANES, LANES, vectors, block * LANES * width + i, width)

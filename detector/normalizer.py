@@ -10,7 +10,6 @@ from ockg.detector.arrays import Floats, Ints, Mask
 from ockg.detector.baseline import Baseline
 from ockg.detector.history import History
 from ockg.detector.network import Network
-from ockg.detector.regression import LAGS
 from ockg.detector.scaling import FEWEST_READINGS, Scaling
 from ockg.detector.season import profile
 from ockg.detector.settings import Settings
@@ -69,21 +68,17 @@ class Normalizer:
 
     def residuals(self, history: History, steps: int, ago: int = 0) -> tuple[Floats, Floats]:
         """The last `steps` snapshots less the baseline, and their swell."""
-        values, clocks = history.latest(steps + LAGS, ago)
-        residuals = self.baseline.residuals(values.reshape(len(values), -1), clocks)
-        return residuals.reshape(steps, *values.shape[1:]), self.swell.take(
-            clocks[LAGS:] % len(self.swell), axis=0
-        )
+        residuals, phases = self.baseline.residuals(history, steps, ago)
+        return residuals, self.swell.take(phases, axis=0)
 
     def follow(self, history: History, unsettled: Ints) -> None:
         """Let the cycle drift with the snapshot that leaves the windows, where `unsettled` is 0."""
-        if season := self.baseline.season:
-            (residuals,), _ = self.residuals(history, 1, ago=self.span)
+        if self.baseline.season:
+            (residuals,), (phase,) = self.baseline.residuals(history, 1, ago=self.span)
             bound = 2 * self.scaling.spread
             pull = np.clip(residuals - self.scaling.centre, -bound, bound)
             pull[np.isnan(pull) | (unsettled > 0)[:, None]] = 0
-            (clock,) = history.latest(1, ago=self.span)[1]
-            self.baseline.correction[clock % season] += _CYCLE_RATE * pull.ravel()
+            self.baseline.correction[phase] += _CYCLE_RATE * pull.ravel()
 
     def strays(self, history: History) -> Mask:
         """The nodes to relearn without an alarm's prompting.
@@ -101,17 +96,19 @@ class Normalizer:
             found |= away & (_misfit(self.home.apply(residuals, swell)) <= self.leeway)
         return np.asarray(found & (seen >= max(FEWEST_READINGS, self.span // 4)))
 
-    def relearn(self, history: History, nodes: Ints) -> None:
-        """Take what `nodes` did in the last two windows as normal."""
+    def relearn(self, history: History, nodes: Ints) -> tuple[Floats, Floats]:
+        """Take what `nodes` did in the last two windows as normal.
+
+        Returns those windows as they were scaled before, and as they are now.
+        """
+        residuals, swell = self._windows_of(nodes, history)
+        before = self.scaling.of(nodes).apply(residuals, swell)
         if self.baseline.season:
-            own = self.residuals(history, self.span)[0][:, nodes]
-            columns = (nodes[:, None] * own.shape[2] + np.arange(own.shape[2])).ravel()
+            columns = (nodes[:, None] * swell.shape[2] + np.arange(swell.shape[2])).ravel()
             self.baseline.relearn_gain(
-                own.reshape(self.span, -1), history.latest(self.span)[1], columns
+                residuals.reshape(self.span, -1), history.latest(self.span)[1], columns
             )
-        residuals, swell = (
-            np.ascontiguousarray(a[:, nodes]) for a in self.residuals(history, self.span)
-        )
+            residuals, swell = self._windows_of(nodes, history)
         chosen = Scaling.fit(residuals, swell)
         # A scaling from many readings beats a fresh one from few, as long as it fits.
         for known in (self.scaling.of(nodes), self.home.of(nodes)):
@@ -119,6 +116,11 @@ class Normalizer:
             kept = np.flatnonzero(known.known & (fits & known.covers(residuals) | ~chosen.known))
             chosen.adopt(kept, known.of(kept))
         self.scaling.adopt(nodes, chosen)
+        return before, chosen.apply(residuals, swell)
+
+    def _windows_of(self, nodes: Ints, history: History) -> tuple[Floats, Floats]:
+        residuals, phases = self.baseline.residuals(history, self.span, ago=0)
+        return residuals.take(nodes, axis=1), self.swell.take(nodes, axis=1).take(phases, axis=0)
 
 
 def _swell(residuals: Floats, clocks: Ints, season: int) -> Floats:

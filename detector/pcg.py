@@ -7,9 +7,10 @@ Arrays of coefficients are (padded nodes, padded atoms), with zeros in the paddi
 import numpy as np
 
 from ockg.detector.arrays import Floats, Ints
-from ockg.detector.moments import multiply
+from ockg.detector.compiling import compiled, compiled_unlocked
+from ockg.detector.moments import by_node, multiply
 from ockg.detector.preconditioner import Factors, precondition
-from ockg.detector.simd import LANES, compiled, compiled_unlocked, fma, load, splat, store, total
+from ockg.detector.simd import LANES, fma, item, load, splat, store, total
 
 Edges = tuple[Ints, Ints, Floats]
 
@@ -19,8 +20,7 @@ MAX_ITERATIONS = 2000
 @compiled_unlocked
 def conjugate_gradients(
     second: Floats,
-    atoms: int,
-    target: Floats,
+    first: Floats,
     edges: Edges,
     coupling: float,
     ridge: float,
@@ -36,8 +36,10 @@ def conjugate_gradients(
     node's θᵀb. A norm over all nodes would let one wrong score hide in a large graph.
     """
     residual, step, image, search, work = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    _penalize(edges, coupling, ridge, theta, image)
+    atoms, target = first.shape[1], scratch[5]
+    by_node(first, target)
     multiply(second, atoms, theta, image)
+    _penalize(edges, coupling, ridge, theta, image)
     _add_multiple(target, -1.0, image, residual)
     iterations, previous = 0, np.inf
     while True:
@@ -48,8 +50,8 @@ def conjugate_gradients(
         if iterations == MAX_ITERATIONS:
             break
         _add_multiple(search, size / previous, step if iterations else search, step)
-        _penalize(edges, coupling, ridge, step, image)
         multiply(second, atoms, step, image)
+        _penalize(edges, coupling, ridge, step, image)
         curvature = _node_dots(step, image, gains)[0]
         if not curvature > 0:
             break
@@ -58,13 +60,12 @@ def conjugate_gradients(
         iterations, previous = iterations + 1, size
     # With s = b - Hθ = residual + penalty, the gain θᵀb - θᵀHθ/2 is θᵀ(b + s)/2, and needs no
     # further pass over the moments. The unused search direction z corrects it by zᵀs for free.
-    _penalize(edges, coupling, ridge, theta, image)
-    _add_multiple(image, 1.0, residual, image)
+    _penalize(edges, coupling, ridge, theta, residual)
     width = theta.shape[1]
     for node in range(len(gains)):
         gain = splat(theta, 0)
         for at in range(node * width, (node + 1) * width, LANES):
-            slope = load(image, at)
+            slope = load(residual, at)
             gain = fma(load(theta, at) * splat(theta, 0.5), load(target, at) + slope, gain)
             gain = fma(load(search, at), slope, gain)
         gains[node] = total(gain)
@@ -73,16 +74,17 @@ def conjugate_gradients(
 
 @compiled
 def _penalize(edges: Edges, coupling: float, ridge: float, theta: Floats, result: Floats) -> None:
+    """Add the penalty's gradient to `result`."""
     starts, neighbours, weights = edges
     width = theta.shape[1]
     for node in range(len(starts) - 1):
         for lane in range(0, width, LANES):
             own, pull = load(theta, node * width + lane), splat(theta, 0)
-            for a in range(starts[node], starts[node + 1]):
-                difference = own - load(theta, neighbours[a] * width + lane)
-                pull = fma(splat(theta, weights[a]), difference, pull)
+            for a in range(item(starts, node), item(starts, node + 1)):
+                difference = own - load(theta, item(neighbours, a) * width + lane)
+                pull = fma(splat(theta, item(weights, a)), difference, pull)
             penalty = fma(pull, splat(theta, coupling), own * splat(theta, ridge))
-            store(result, node * width + lane, penalty)
+            store(result, node * width + lane, load(result, node * width + lane) + penalty)
 
 
 @compiled

@@ -54,16 +54,16 @@ class Problem:
         preconditioner: Preconditioner | None = None,
     ) -> tuple[Floats, int]:
         """Improve `theta` in place. Returns each node's divergence, and the iterations taken."""
-        target, edges, penalties = moments.vectors(), network.edges, self.penalties(network)
+        edges, penalties = network.edges, self.penalties(network)
         if self.solver == "cbcgd":
-            matrices = moments.matrices()
+            matrices, target = moments.matrices(), moments.vectors()
             iterations = coordinate_descent(
                 matrices, target, edges, *penalties, self.tolerance, _MAX_CYCLES, theta
             )
             return self.divergence(moments, theta)[: network.size], iterations
         gains = np.empty(network.size)
         preconditioner = preconditioner or self.preconditioner(moments, network)
-        system = moments.second, moments.first.shape[1], target, edges, *penalties
+        system = moments.second, moments.first, edges, *penalties
         tools = preconditioner.factors(network), preconditioner.scratch(theta)
         iterations = conjugate_gradients(*system, *tools, self.tolerance, theta, gains)
         return gains if self.centred else gains - 0.5, iterations

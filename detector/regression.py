@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ockg.detector.arrays import Floats, Ints, Mask
+from ockg.detector.compiling import compiled
 from ockg.detector.network import Network
-from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 
 LAGS = 2
@@ -65,6 +65,11 @@ class Regression:
         """How many each series has."""
         return np.diff(self.starts)
 
+    @property
+    def table(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """What `subtract` takes."""
+        return self.starts, self.sources, self.lags, self.weights
+
     def own_past(self) -> "Regression":
         """Without the terms from other series."""
         targets = np.repeat(np.arange(len(self.terms)), self.terms)
@@ -77,9 +82,8 @@ class Regression:
 
         A residual is missing if a neighbour's value is, or both of the series' own last two.
         """
-        residuals = series[LAGS:].copy()
-        if len(self.weights):
-            _subtract(self.starts, self.sources, self.lags, self.weights, series, residuals)
+        residuals = np.empty(series[LAGS:].shape)
+        subtract(*self.table, np.ascontiguousarray(series), residuals)
         return residuals
 
 
@@ -135,12 +139,14 @@ def _best_fit(
 
 
 @compiled
-def _subtract(
+def subtract(
     starts: Ints, sources: Ints, lags: Ints, weights: Floats, series: Floats, residuals: Floats
 ) -> None:
+    """Set `residuals` to all but the first `LAGS` steps of `series`, less their predictions."""
     for step in range(len(residuals)):
         for target in range(residuals.shape[1]):
             now, first, second = step + LAGS, 0.0, 0.0
+            residuals[step, target] = series[now, target]
             for term in range(starts[target], starts[target + 1]):
                 if sources[term] != target:
                     residuals[step, target] -= (

@@ -8,7 +8,7 @@ import numpy as np
 
 from ockg.detector import robust
 from ockg.detector.arrays import Floats, Ints, Mask
-from ockg.detector.simd import compiled
+from ockg.detector.compiling import compiled
 from ockg.detector.state import stored
 
 FEWEST_READINGS = 4

@@ -8,30 +8,15 @@ Offsets count elements from the start of a C-contiguous array and are not checke
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def compiled(function: _Function, unlocked: bool = False) -> _Function:
-    """Compile on first use, and keep the result on disk where there is a place for it."""
-    options: dict[str, Any] = {"nogil": unlocked, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**options)(function))
-
-
-def compiled_unlocked(function: _Function) -> _Function:
-    """For a long kernel: other threads run meanwhile. A short one would mostly wait to get back."""
-    return compiled(function, unlocked=True)
+_INT32S = ir.VectorType(cgutils.int32_t, LANES)
 
 
 def padded(count: int) -> int:
@@ -84,12 +69,65 @@ def _store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, vector), emit) if array.layout == "C" else None
 
 
+def _widen(_: Any, like: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        short = builder.load(_address(context, builder, array, *args[1:]), align=1)
+        floats = context.get_value_type(signature.return_type)
+        return builder.sitofp(builder.zext(short, _INT32S), floats)
+
+    fits = array.layout == "C" and array.dtype == types.uint16
+    return (_Vector(like.dtype)(like, array, types.intp), emit) if fits else None
+
+
+def _item(_: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return (array.dtype(array, types.intp), emit) if array.layout == "C" else None
+
+
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        read_into_every_cache = [cgutils.int32_t(k) for k in (0, 3, 1)]
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [place, *read_into_every_cache])
+
+    return types.void(array, types.intp), emit
+
+
+def _transpose(
+    _: Any, source: Any, offset: Any, stride: Any, target: Any, to_offset: Any, to_stride: Any
+) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def places(kind: Any, array: Any, start: Any, step: Any) -> list[Any]:
+            offsets = (builder.add(start, builder.mul(step, step.type(k))) for k in range(LANES))
+            return [_address(context, builder, kind, array, at) for at in offsets]
+
+        rows = [builder.load(place, align=1) for place in places(source, *args[:3])]
+        # Each round swaps one bit of the row's number with the same bit of the lane's.
+        for bit in (1, 2, 4):
+            low = [LANES + k - bit if k & bit else k for k in range(LANES)]
+            masks = [_INT32S([k + shift for k in low]) for shift in (0, bit)]
+            rows = [
+                builder.shuffle_vector(rows[k & ~bit], rows[k | bit], masks[bool(k & bit)])
+                for k in range(LANES)
+            ]
+        for row, place in zip(rows, places(target, *args[3:]), strict=True):
+            builder.store(row, place, align=1)
+
+    if source.layout == target.layout == "C" and source.dtype == target.dtype:
+        return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+    return None
+
+
 def _splat(_: Any, like: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         empty = ir.Constant(context.get_value_type(signature.return_type), None)
         first = builder.insert_element(empty, args[1], cgutils.int32_t(0))
-        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
-        return builder.shuffle_vector(first, empty, zeros)
+        return builder.shuffle_vector(first, empty, _INT32S(None))
 
     return _Vector(like.dtype)(like, like.dtype), emit
 
@@ -158,6 +196,14 @@ load: Any = intrinsic(_load)
 """load(array, offset)"""
 store: Any = intrinsic(_store)
 """store(array, offset, vector)"""
+widen: Any = intrinsic(_widen)
+"""widen(like, array, offset): load 16-bit whole numbers, at the precision of `like`"""
+item: Any = intrinsic(_item)
+"""item(array, offset): one element, without the test for a negative index that `[]` makes"""
+prefetch: Any = intrinsic(_prefetch)
+"""prefetch(array, offset): a hint, which is harmless past the array's end"""
+transpose: Any = intrinsic(_transpose)
+"""transpose(source, offset, stride, target, offset, stride): an 8 × 8 tile"""
 splat: Any = intrinsic(_splat)
 """splat(array, value): `value` in every lane, at the array's precision"""
 fma: Any = intrinsic(_fma)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ockg.detector import robust
 from ockg.detector.arrays import Floats, Ints
-from ockg.detector.simd import compiled
+from ockg.detector.compiling import compiled
 from ockg.detector.state import stored
 
 # It starts to count at this share of the value that raises an alarm.
@@ -61,7 +61,7 @@ class Solo:
 
         Call it once a snapshot.
         """
-        _lift(self.values(contrast), self.resting, self.decisive, self.worth, scores)
+        _lift(self.weights, contrast, self.resting, self.decisive, self.worth, scores)
 
 
 @compiled
@@ -73,7 +73,11 @@ def _weigh(weights: Floats, contrast: Floats, values: Floats) -> None:
 
 
 @compiled
-def _lift(values: Floats, resting: Ints, decisive: float, worth: float, scores: Floats) -> None:
+def _lift(
+    weights: Floats, contrast: Floats, resting: Ints, decisive: float, worth: float, scores: Floats
+) -> None:
+    values = np.zeros(len(scores))
+    _weigh(weights, contrast, values)
     for node in range(len(scores)):
         share = 0.0 if resting[node] else values[node] / decisive
         resting[node] = max(resting[node] - 1, 0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ockg.detector.arrays import Floats, Ints
-from ockg.detector.simd import compiled
+from ockg.detector.compiling import compiled
 from ockg.detector.state import stored
 
 CHANNELS = 4
@@ -66,9 +66,9 @@ class ScanStatistic:
         return float(self.channel_centre[_LARGEST] + overall * self.channel_scale[_LARGEST])
 
     def overall(self, scores: Floats) -> Floats:
-        return np.asarray(
-            ((self.channels(scores) - self.channel_centre) / self.channel_scale).max(axis=1)
-        )
+        result = np.empty(len(scores))
+        _highest(self.channels(scores), self.channel_centre, self.channel_scale, result)
+        return result
 
 
 Statistic = PlainStatistic | ScanStatistic
@@ -115,3 +115,11 @@ def _add_up(
             local = max(local, around / noise[node])
         for channel, value in enumerate((whole, notable, largest, local)):
             result[step, channel] = value
+
+
+@compiled
+def _highest(channels: Floats, centre: Floats, scale: Floats, result: Floats) -> None:
+    for step in range(len(result)):
+        result[step] = -np.inf
+        for k in range(CHANNELS):
+            result[step] = max(result[step], (channels[step, k] - centre[k]) / scale[k])

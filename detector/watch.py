@@ -7,6 +7,7 @@ import numpy as np
 
 from ockg.detector import damping
 from ockg.detector.arrays import Floats, Ints, Mask
+from ockg.detector.compiling import compiled
 from ockg.detector.context import Context
 from ockg.detector.damping import Damping
 from ockg.detector.episode import Aftermath, Episode
@@ -17,7 +18,6 @@ from ockg.detector.notices import about_nodes
 from ockg.detector.regression import LAGS
 from ockg.detector.resampling import split_windows
 from ockg.detector.results import Alarm, Localization, Notice, Result
-from ockg.detector.simd import compiled
 from ockg.detector.state import stored
 from ockg.detector.warmup import Model
 
@@ -148,25 +148,22 @@ class Watch:
             self.model.solo.resting[self.aftermath.changed | self.damping.damped] = 2 * window
         if due and len(nodes := np.unique(np.concatenate(due))):
             readings = self._relearn(normalizer, nodes, step, history)
-            nodes = nodes[:0] if settled is None else np.flatnonzero(settled)
-            if len(restless := self.damping.examine(nodes, scores[nodes], readings[:, nodes])):
+            examined = np.zeros(len(nodes), np.bool_) if settled is None else settled[nodes]
+            nodes, readings = nodes[examined], readings[:, examined]
+            if len(restless := self.damping.examine(nodes, scores[nodes], readings)):
                 notices.append(about_nodes(step, "restless", restless, context))
         return tuple(notices)
 
     def _relearn(self, normalizer: Normalizer, nodes: Ints, step: int, history: History) -> Floats:
-        """Refill the windows that the new normal alters. Returns every node's two windows."""
-        span = normalizer.span
-        before = normalizer.latest(history, span)
-        normalizer.relearn(history, nodes)
-        readings = normalizer.latest(history, span)
-        altered = np.flatnonzero(~np.isclose(before, readings, equal_nan=True).all(axis=(0, 2)))
-        if len(altered):
-            rng = np.random.default_rng(step)
-            windows, self.model.unfilled[altered], _ = split_windows(
-                readings[:, altered], span, rng
+        """Refill the windows that the new normal alters. Returns the two windows of `nodes`."""
+        before, after = normalizer.relearn(history, nodes)
+        altered = ~np.isclose(before, after, equal_nan=True).all(axis=(0, 2))
+        if altered.any():
+            windows, self.model.unfilled[nodes[altered]], _ = split_windows(
+                after[:, altered], normalizer.span, np.random.default_rng(step)
             )
-            self.model.scorer.replace(altered, windows)
-        return readings
+            self.model.scorer.replace(nodes[altered], windows)
+        return after
 
 
 @compiled

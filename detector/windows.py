@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ockg.detector.arrays import Floats, Ints
+from ockg.detector.compiling import compiled
 from ockg.detector.dictionary import Dictionary
 from ockg.detector.moments import Moments
-from ockg.detector.simd import compiled, padded
+from ockg.detector.simd import padded
 from ockg.detector.state import stored
 
 
