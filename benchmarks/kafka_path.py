@@ -10,7 +10,9 @@ import asyncio
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from aiokafka import TopicPartition
 from ockg.detector import Detector
 from ockg.pipeline.broker import local_broker
 from ockg.pipeline.kafka.consumer import reading
-from ockg.pipeline.kafka.publisher import publishing
+from ockg.pipeline.kafka.publisher import Publisher, publishing
 from tests.kafka.worker.deployment import Deployment
 from tests.kafka.worker.streams import Stream
 
@@ -31,6 +33,7 @@ SETTINGS = {"window": 50, "warmup": WARMUP, "max_dictionary": 40}
 _HEAD_START = 3000
 _LIVE_SECONDS = 10
 _GENTLE_RATE = 20
+_LOADED = "its score, at half that load"
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,12 @@ class Latency:
     rate: float
     p50: float
     p99: float
+    cores: float
+    """what the worker used"""
 
     def __str__(self) -> str:
-        return f"p50 {self.p50 * 1e3:.0f} ms, p99 {self.p99 * 1e3:.0f} ms at {self.rate:,.0f}/s"
+        figures = f"p50 {self.p50 * 1e3:.0f} ms, p99 {self.p99 * 1e3:.0f} ms at {self.rate:,.0f}/s"
+        return f"{figures}, on {self.cores:.2f} cores" if self.cores else figures
 
 
 @dataclass(frozen=True)
@@ -50,8 +56,7 @@ class KafkaPath:
     worker: float
     detector: float
     consumer: float
-    loaded: Latency
-    gentle: Latency
+    latencies: dict[str, Latency]
 
     def rows(self) -> list[tuple[str, str, str]]:
         """What was measured, the figure, and its target."""
@@ -62,8 +67,10 @@ class KafkaPath:
         )
         return [
             (f"raw topics to alarms, {NODES} nodes", f"{share:.2f}× ({rates})", "at least 0.5×"),
-            ("last reading to its score, at half that load", str(self.loaded), "p99 under 50 ms"),
-            ("the same at a light load", str(self.gentle), ""),
+            *(
+                (f"last reading to {what}", str(one), "p99 under 50 ms" if what == _LOADED else "")
+                for what, one in self.latencies.items()
+            ),
         ]
 
 
@@ -71,26 +78,42 @@ def measure(steps: int = 10_000, brokers: str | None = None) -> KafkaPath:
     """`steps` snapshots are timed. Without `brokers`, a local one is started."""
     with ExitStack() as stack:
         brokers = brokers or stack.enter_context(local_broker()).address
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        deployment = stack.enter_context(Deployment(folder, brokers, f"b-{uuid.uuid4().hex[:8]}"))
-        backlog = WARMUP + _HEAD_START + steps
-        stream = Stream(folder, "g", backlog + 6000 * _LIVE_SECONDS, NODES, FEATURES, SETTINGS)
+        with _deployed(brokers, WARMUP + _HEAD_START + steps) as run:
+            detector = _detector_rate(run.stream, steps)
+            consumer = asyncio.run(run.bare_rate())
+            run.deployment.start(fresh=True)
+            worker = asyncio.run(run.worker_rate(steps))
+            latencies = {
+                _LOADED: asyncio.run(run.latency(worker / 2)),
+                "its score, at a light load": asyncio.run(run.latency(_GENTLE_RATE)),
+            }
+            run.deployment.finish()
+            latencies["a bare consumer, with no worker"] = asyncio.run(run.bare_latency(worker / 2))
+        with _deployed(brokers, 2 * WARMUP, topic="{prefix}.readings") as run:
+            run.deployment.start(fresh=True)
+            asyncio.run(run.worker_rate(WARMUP // 2))
+            for rate, load in ((worker / 2, "half that"), (_GENTLE_RATE, "a light")):
+                what = f"its score through one shared topic, at {load} load"
+                latencies[what] = asyncio.run(run.latency(rate))
+    return KafkaPath(worker, detector, consumer, latencies)
+
+
+@contextmanager
+def _deployed(brokers: str, backlog: int, **keys: str) -> Iterator["_Run"]:
+    """A graph's topics, with `backlog` snapshots in them."""
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Deployment(Path(name), brokers, f"b-{uuid.uuid4().hex[:8]}") as deployment,
+    ):
+        length = backlog + 6000 * _LIVE_SECONDS
+        stream = Stream(Path(name), "g", length, NODES, FEATURES, SETTINGS, **keys)
         np.random.default_rng(0).standard_normal(out=stream.values)
         usual = {"checkpoint_every": "10s", "session_timeout": "10s"}
         deployment.configure({"g": stream.keys}, worker=usual)
-        places = [TopicPartition(topic, 0) for topic in stream.topics(deployment.config).values()]
-        deployment.watch([place.topic for place in places], ["alarms"])
-        run = _Run(deployment, stream, places)
-
+        deployment.watch(stream.topics(deployment.config).values(), ["alarms"])
+        run = _Run(deployment, stream)
         asyncio.run(run.fill(backlog))
-        detector = _detector_rate(stream, steps)
-        consumer = asyncio.run(run.bare_rate())
-        deployment.start(fresh=True)
-        worker = asyncio.run(run.worker_rate(steps))
-        loaded = asyncio.run(run.latency(worker / 2))
-        gentle = asyncio.run(run.latency(_GENTLE_RATE))
-        deployment.finish()
-    return KafkaPath(worker, detector, consumer, loaded, gentle)
+        yield run
 
 
 def _detector_rate(stream: Stream, steps: int) -> float:
@@ -104,8 +127,11 @@ def _detector_rate(stream: Stream, steps: int) -> float:
 
 
 class _Run:
-    def __init__(self, deployment: Deployment, stream: Stream, places: list[TopicPartition]):
-        self._kafka, self._stream, self._places = deployment.config.kafka, stream, places
+    def __init__(self, deployment: Deployment, stream: Stream) -> None:
+        self.deployment, self.stream, self._kafka = deployment, stream, deployment.config.kafka
+        topics = stream.topics(deployment.config)
+        self._places = [TopicPartition(topic, 0) for topic in topics.values()]
+        self._keys = [node.encode() for node in topics]
         scores = f"{self._kafka.prefix}.scores"
         self._scores = [TopicPartition(scores, n) for n in range(self._kafka.partitions)]
         self._sent = 0
@@ -113,8 +139,7 @@ class _Run:
     async def fill(self, steps: int) -> None:
         async with publishing(self._kafka, {place.topic for place in self._places}) as publisher:
             for step in range(steps):
-                for row, place in enumerate(self._places):
-                    publisher.add(place, b"", self._stream.reading(step, row))
+                self._add(publisher, self._slot(step))
                 if step % 150 == 149 or step == steps - 1:
                     await publisher.flush()
         self._sent = steps
@@ -142,21 +167,32 @@ class _Run:
 
     async def latency(self, rate: float) -> Latency:
         """From handing a slot's readings to the producer until a consumer has its score."""
+        return await self._latency(rate, self._scores, [])
+
+    async def bare_latency(self, rate: float) -> Latency:
+        """Until a consumer has the readings themselves: what Kafka and its clients take alone."""
+        return await self._latency(rate, self._places, self._places)
+
+    async def _latency(
+        self, rate: float, read: list[TopicPartition], each_of: list[TopicPartition]
+    ) -> Latency:
+        """A slot has arrived with its record in `each_of`, or in any, if that is empty."""
         steps = range(self._sent, self._sent + int(rate * _LIVE_SECONDS))
-        slots = [[self._stream.reading(step, row) for row in range(NODES)] for step in steps]
-        self._sent = steps.stop
-        async with (
-            asyncio.timeout(600),
-            reading(self._kafka, self._scores, "reading scores") as consumer,
-        ):
+        slots, self._sent = list(map(self._slot, steps)), steps.stop
+        async with asyncio.timeout(600), reading(self._kafka, read, "reading") as consumer:
             await consumer.seek_to_end()
+            used, started = self.deployment.cpu_seconds(), time.perf_counter()
             sending = asyncio.create_task(self._send(slots, rate))
             arrived: list[float] = []
+            counts: Counter[TopicPartition] = Counter()
             while len(arrived) < len(slots):
                 fetched = await consumer.getmany(timeout_ms=1000)
-                arrived += [time.perf_counter()] * sum(map(len, fetched.values()))
+                counts.update({place: len(records) for place, records in fetched.items()})
+                whole = min((counts[place] for place in each_of), default=counts.total())
+                arrived += [time.perf_counter()] * (whole - len(arrived))
             delays = np.subtract(arrived, await sending)
-        return Latency(rate, *np.percentile(delays, [50, 99]))
+            cores = (self.deployment.cpu_seconds() - used) / (time.perf_counter() - started)
+        return Latency(rate, *np.percentile(delays, [50, 99]), cores)
 
     async def _send(self, slots: list[list[bytes]], rate: float) -> list[float]:
         """Each round takes the slots that fell due during the one before."""
@@ -167,11 +203,17 @@ class _Run:
                 await asyncio.sleep(started + len(handed) / rate - time.perf_counter())
                 due = slots[len(handed) : int((time.perf_counter() - started) * rate) + 1]
                 for slot in due:
-                    for place, value in zip(self._places, slot, strict=True):
-                        publisher.add(place, b"", value)
+                    self._add(publisher, slot)
                 handed += [time.perf_counter()] * len(due)
                 await publisher.flush()
         return handed
+
+    def _slot(self, step: int) -> list[bytes]:
+        return [self.stream.reading(step, row) for row in range(NODES)]
+
+    def _add(self, publisher: Publisher, slot: list[bytes]) -> None:
+        for record in zip(self._places, self._keys, slot, strict=True):
+            publisher.add(*record)
 
 
 if __name__ == "__main__":

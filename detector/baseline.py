@@ -76,9 +76,10 @@ class Baseline:
     def residuals(self, history: History, steps: int, ago: int) -> tuple[Floats, Ints]:
         """The last `steps` snapshots' (steps, nodes, features) residuals, and their phases."""
         residuals, phases = np.empty((steps, *history.values.shape[1:])), np.empty(steps, np.int64)
-        cycle = self.level, self.unit, self.profile, self.correction
         ring = history.values, history.clocks, history.count - ago
-        _residuals(*ring, *cycle, *self.regression.table, residuals, phases)
+        cycle = self.level, self.unit, self.profile, self.correction
+        starts, sources, lags, weights = self.regression.table
+        _residuals(*ring, *cycle, starts, sources, lags, weights, residuals, phases)
         return residuals, phases
 
     def relearn_gain(self, residuals: Floats, clocks: Ints, columns: Ints) -> None:

@@ -127,7 +127,8 @@ def _slide(
         share = splat(moved, item(weights, row))
         for node in range(0, len(moved), LANES):
             store(by_reading, row * len(moved) + node, share * load(moved, node))
-    _add(second, first, readings, by_reading, atoms, rate, np.int64(0), nearest)
+    # For a literal 0, numba would compile the kernel a second time.
+    _add(second, first, readings, by_reading, atoms, rate, int(np.int64(0)), nearest)
     least = np.inf
     for node in range(len(moved)):
         nearest[node] = nearest[node] if moved[node] else np.inf

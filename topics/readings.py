@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
 from itertools import accumulate, repeat
 from operator import contains
 from typing import Any
@@ -23,6 +22,7 @@ MAX_MAGNITUDE = 1e100
 
 _FIRST, _LAST = to_micros(datetime(1000, 1, 1)), to_micros(datetime(9999, 1, 1))
 _LONGEST_TIME = 64
+_TIMES_KEPT = 16_384
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
 
@@ -122,8 +122,8 @@ def read_fields(document: dict[str, Any], time_field: str, value_field: str) -> 
 
 def parse_time(stamp: object) -> int:
     """Microseconds from ISO 8601 text, or from an epoch number whose size tells its unit."""
-    if type(stamp) is str and len(stamp) <= _LONGEST_TIME:
-        return _parse_iso(stamp)
+    if type(stamp) is str:
+        return _TIMES[stamp]
     if (type(stamp) is int or type(stamp) is float) and (size := abs(stamp)) < 1e20:
         if size < 1e11:
             micros = round(stamp * 1_000_000)
@@ -136,19 +136,27 @@ def parse_time(stamp: object) -> int:
 
 
 def parse_times(stamps: Sequence[Any]) -> list[int]:
-    if set(map(type, stamps)) == {str} and max(map(len, stamps)) <= _LONGEST_TIME:
-        return list(map(_parse_iso, stamps))
-    return list(map(parse_time, stamps))
+    """Raises ValueError or TypeError if any needs `parse_time`."""
+    return list(map(_TIMES.__getitem__ if type(stamps[0]) is str else parse_time, stamps))
 
 
-# Nodes on one grid all send the same few strings.
-@lru_cache(maxsize=16_384)
-def _parse_iso(stamp: str) -> int:
-    try:
-        moment = datetime.fromisoformat(stamp)
-    except ValueError:
-        raise _not_a_time() from None
-    return _in_range(to_micros(moment))
+class _Times(dict[str, int]):
+    """Nodes on one grid all send the same few strings."""
+
+    def __missing__(self, stamp: str) -> int:
+        if len(stamp) > _LONGEST_TIME:
+            raise _not_a_time()
+        try:
+            moment = datetime.fromisoformat(stamp)
+        except ValueError:
+            raise _not_a_time() from None
+        if len(self) >= _TIMES_KEPT:
+            self.clear()
+        self[stamp] = micros = _in_range(to_micros(moment))
+        return micros
+
+
+_TIMES = _Times()
 
 
 def _in_range(micros: int) -> int:

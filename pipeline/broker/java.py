@@ -27,7 +27,7 @@ _JVM_OPTIONS = (
 
 
 class JavaBroker:
-    """`properties` and `format_options` may be changed before the first `start`."""
+    """`properties`, `cluster_id` and `format_options` may be changed before the first `start`."""
 
     def __init__(self, jars: Path, port: int, data: Path | None = None) -> None:
         self.address = f"{HOST}:{port}"
@@ -37,6 +37,7 @@ class JavaBroker:
         self._java = [find_java() or "java", *_JVM_OPTIONS, "-cp", str(jars / "*")]
         self._process: KeptProcess | None = None
         self.properties = server_properties(HOST, port, free_port(), self._data.as_posix())
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         self.format_options: Sequence[str] = ()
 
     def start(self) -> None:
@@ -71,8 +72,7 @@ class JavaBroker:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _format(self, settings: Path) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        options = (f"--cluster-id={cluster}", f"--config={settings}", *self.format_options)
+        options = (f"--cluster-id={self.cluster_id}", f"--config={settings}", *self.format_options)
         if self._launch("kafka.tools.StorageTool", "format", *options).wait():
             raise self._failure(f"could not prepare {self._data}")
         self.stop()

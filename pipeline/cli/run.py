@@ -15,8 +15,6 @@ def command(config_path: Path) -> None:
     It creates the topics that are missing and runs until SIGTERM or Ctrl-C. Start more workers
     with the same file to share out the graphs and to take over from each other.
     """
-    import asyncio
-
     from ockg.pipeline.config import load_config
     from ockg.pipeline.observability.logs import configure_logging
 
@@ -25,4 +23,4 @@ def command(config_path: Path) -> None:
 
     from ockg.pipeline.worker.service import run_worker
 
-    asyncio.run(run_worker(config))
+    run_worker(config)

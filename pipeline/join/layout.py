@@ -55,6 +55,13 @@ class Election:
     def has_votes(self) -> bool:
         return bool(self._slots)
 
+    @property
+    def heard_all(self) -> bool:
+        """Whether every node has sent enough that live readings would have settled it by now."""
+        return len(self._slots) == self._n_nodes and all(
+            max(map(len, sent.values())) >= REORDER for sent in self._slots.values()
+        )
+
     def result(self, *, waited: bool) -> Layout | None:
         """The winner, or None while it is open. `waited` says that the grace has run out."""
         if not self._slots:

@@ -13,7 +13,7 @@ from ockg.pipeline.join.reader import Fields, NodeNames, RowPacker, record_time
 from ockg.pipeline.join.slots import Entry, Slots
 from ockg.pipeline.join.sources import REORDER, Record, Refusal, Source
 from ockg.pipeline.join.values import Snapshot
-from ockg.topics.readings import ReadingError, parse_record, read_fields
+from ockg.topics.readings import ReadingError, parse_record, parse_records, read_fields
 
 MAX_SNAPSHOT_VALUES = 1_000_000
 """Nodes × features. As JSON, this many stay under the topics' record size."""
@@ -22,8 +22,8 @@ _BUDGET = 100_000_000
 """Bytes of waiting readings that one graph may hold."""
 _ENTRY_BYTES = 300
 _AHEAD = 4000
-# One node's records are checked as a run by C code. A bad one sends its run the slow way.
-_SHORTEST_RUN, _LONGEST_RUN = 16, 512
+# Records are checked as a run by C code. A bad one sends its run the slow way.
+_SHORTEST_RUN, _LONGEST_RUN = 6, 512
 
 _MESSAGES = {
     "duplicate": "The node already has a reading in this slot. The first one counts.",
@@ -54,7 +54,7 @@ class LiveJoin:
         self._refusals: list[Refusal] = []
         self._packer: RowPacker | None = None
         self._election = Election(len(nodes))
-        self._held: list[tuple[Source, Record, float]] = []
+        self._held: list[tuple[Source, list[Record], float]] = []
         self._first_vote: tuple[int, float] | None = None
         for number, source in enumerate(sources):
             source.number = number
@@ -131,13 +131,10 @@ class LiveJoin:
     def _join(
         self, packer: RowPacker, source: Source, records: Sequence[Record], now: float
     ) -> None:
+        if len(records) >= _SHORTEST_RUN and self._join_run(packer, source, records, now):
+            return
         add, pack, number = self.slots.add, packer.pack, source.number
         own = None if source.node is None else self.slots.lane(source, source.node)
-        if own and len(records) >= _SHORTEST_RUN and (run := packer.pack_run(records)):
-            times, rows = run
-            offsets, stamps = (map(attrgetter(name), records) for name in ("offset", "timestamp"))
-            self.slots.add_run(own, times, zip(rows, times, repeat(number), offsets, stamps), now)
-            return
         # `read`, spelled out for speed.
         for record in records:
             try:
@@ -149,7 +146,30 @@ class LiveJoin:
             else:
                 add(lane, (row, ts, number, record.offset, record.timestamp), now)
 
+    def _join_run(
+        self, packer: RowPacker, source: Source, records: Sequence[Record], now: float
+    ) -> bool:
+        """Join all the records if all are plain, and otherwise none."""
+        try:
+            documents = parse_records(list(map(attrgetter("value"), records)))
+        except (TypeError, ValueError):
+            return False
+        if not (run := packer.pack_run(documents)):
+            return False
+        (times, rows), slots = run, self.slots
+        offsets, stamps = (map(attrgetter(name), records) for name in ("offset", "timestamp"))
+        entries = zip(rows, times, repeat(source.number), offsets, stamps)
+        if source.node is not None:
+            slots.add_run(slots.lane(source, source.node), times, entries, now)
+            return True
+        if not (nodes := self._names.find_all(records, documents)):
+            return False
+        for node, entry in zip(nodes, entries, strict=True):
+            slots.add(source.lanes.get(node) or slots.lane(source, node), entry, now)
+        return True
+
     def _hold(self, source: Source, records: Iterable[Record], now: float) -> None:
+        held = []
         for record in records:
             try:
                 document = parse_record(record.value)
@@ -161,11 +181,14 @@ class LiveJoin:
                 continue
             self._election.count(node, ts // self.interval, reading)
             self._first_vote = self._first_vote or (ts // self.interval, now)
-            self._held.append((source, record, now))
-            source.pending += 1
+            held.append(record)
+        if held:
+            self._held.append((source, held, now))
+            source.pending += len(held)
 
     def _elect(self, now: float) -> None:
-        if not self._first_vote or any(source.has_more for source in self.sources):
+        unread = any(source.has_more for source in self.sources)
+        if not self._first_vote or (unread and not self._election.heard_all):
             return
         layout = self._election.result(waited=now >= self.slots.deadline(*self._first_vote, now))
         stuck = not self._election.has_votes and any(source.full for source in self.sources)
@@ -175,13 +198,14 @@ class LiveJoin:
             self.adopt(layout)
         held, self._held = self._held, []
         self._election, self._first_vote = Election(len(self.nodes)), None
-        for source, record, arrived_at in held:
-            source.pending -= 1
-            if self._packer:
-                self._join(self._packer, source, [record], arrived_at)
+        unknown = "No reading has shown the graph's features yet. Set `features`."
+        for source, records, arrived_at in held:
+            source.pending -= len(records)
+            if layout:
+                self.feed(source, records, arrived_at)
             else:
-                message = "No reading has shown the graph's features yet. Set `features`."
-                self.refuse(source, record, ReadingError("wrong_features", message))
+                for record in records:
+                    self.refuse(source, record, ReadingError("wrong_features", unknown))
 
     def _share_budget(self, width: int) -> None:
         readings = _BUDGET // (_ENTRY_BYTES + 8 * width)

@@ -16,7 +16,6 @@ from ockg.topics.readings import (
     MAX_MAGNITUDE,
     ReadingError,
     encode_reading,
-    parse_records,
     parse_time,
     parse_times,
     read_fields,
@@ -41,6 +40,17 @@ class NodeNames:
         self._by_key: dict[bytes | None, int] = {
             name.encode(): row for row, name in enumerate(nodes)
         }
+
+    def find_all(
+        self, records: Sequence[Record], documents: Sequence[dict[str, Any]]
+    ) -> list[int] | None:
+        """The nodes of records that all name one in plain text, or else None."""
+        try:
+            if self._field is None:
+                return list(map(self._by_key.__getitem__, map(attrgetter("key"), records)))
+            return list(map(self._by_name.__getitem__, map(itemgetter(self._field), documents)))
+        except (KeyError, TypeError):
+            return None
 
     def find(self, record: Record, document: dict[str, Any]) -> int:
         if self._field is None:
@@ -84,11 +94,10 @@ class RowPacker:
         ts = record_time(timestamp) if reading.ts is None else reading.ts
         return ts, self._row.pack(*self.layout.arrange(reading))
 
-    def pack_run(self, records: Sequence[Record]) -> tuple[list[int], list[bytes]] | None:
+    def pack_run(self, documents: Sequence[dict[str, Any]]) -> tuple[list[int], list[bytes]] | None:
         """The times and rows of records that are all whole and alike, or else None."""
         fields, names = self._fields, self.layout.names
         try:
-            documents = parse_records(list(map(attrgetter("value"), records)))
             times = parse_times(list(map(itemgetter(fields.time), documents)))
             values = list(map(itemgetter(fields.value), documents))
             if type(values[0]) is dict:

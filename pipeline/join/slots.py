@@ -9,10 +9,9 @@ import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import sub
 
-import numpy as np
-
-from ockg.pipeline.join.sources import NEVER, Lane, Source
+from ockg.pipeline.join.sources import NEVER, REORDER, Lane, Source
 
 LEAP = 100
 """A jump of more slots than this may be a wrong clock."""
@@ -87,23 +86,21 @@ class Slots:
 
     def add_run(self, lane: Lane, times: list[int], entries: Iterable[Entry], now: float) -> None:
         """`add` for each, in one go where they simply continue the node's stream."""
-        indices = np.array(times) // self._interval
-        steps = np.diff(indices, prepend=lane.newest)
-        plain = steps.min() > 0 and steps.max() <= LEAP and indices[0] > self.frontier
-        if not plain:
+        interval, node = self._interval, lane.node
+        run = [ts // interval for ts in times]
+        steps = set(map(sub, run, [lane.newest, *run]))
+        if min(steps) <= 0 or max(steps) > LEAP or run[0] <= self.frontier:
             for entry in entries:
                 self.add(lane, entry, now)
             return
-        run, node, placed = indices.tolist(), lane.node, 0
-        lane.recent.extend(run)
-        lane.newest, lane.heard_at = run[-1], now
-        for index, entry in zip(run, entries, strict=True):
-            slot = self._open.get(index)
-            if slot is None or node in slot.entries:
-                self.place(lane, index, entry, now)
+        lane.recent.extend(run[-REORDER:])
+        lane.newest, lane.heard_at, placed = run[-1], now, len(run)
+        for index, slot, entry in zip(run, map(self._open.get, run), entries, strict=True):
+            if slot is not None and slot.entries.setdefault(node, entry) is entry:
+                slot.touched_at = now
             else:
-                slot.entries[node], slot.touched_at = entry, now
-                placed += 1
+                self.place(lane, index, entry, now)
+                placed -= 1
         lane.source.pending += placed
 
     def place(self, lane: Lane, index: int, entry: Entry, now: float) -> None:

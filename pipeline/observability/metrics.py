@@ -53,6 +53,10 @@ class Metrics:
             registry=self.registry,
         )
 
+    def add_scoring_process(self, pid: int) -> None:
+        """Its `process_` metrics, as `ockg_scoring_process_`."""
+        ProcessCollector("ockg_scoring", lambda: pid, registry=self.registry)
+
     def adopt(self, graph: str) -> None:
         """Show the graph's counters from zero, so that `increase()` sees their first step."""
         for counter in self._counters:

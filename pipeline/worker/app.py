@@ -22,6 +22,7 @@ from ockg.pipeline.worker.graphs import OwnedGraphs
 from ockg.pipeline.worker.lease import Lease
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
+from ockg.pipeline.worker.scoring_process import ScoringProcess
 from ockg.pipeline.worker.session import Host
 from ockg.pipeline.worker.shortcuts import DirectConsumer, message_batches
 from ockg.topics.names import STATE_TABLES, graph_partition, output_topic, state_topic
@@ -69,6 +70,7 @@ class WorkerApp(faust.App):
         config: Config,
         plans: Sequence[GraphPlan],
         metrics: Metrics,
+        scoring: ScoringProcess,
         partitions: int,
         raw_partitions: dict[str, int],
     ) -> None:
@@ -106,7 +108,15 @@ class WorkerApp(faust.App):
         self._owned: list[GraphPlan] | None = None
         self._state = {name: self._table(name, state_topic(prefix, name)) for name in STATE_TABLES}
         self.graphs = OwnedGraphs(
-            Host(config, metrics, self.lease, self._stores, self._partition_of, raw_partitions)
+            Host(
+                config,
+                metrics,
+                self.lease,
+                scoring,
+                self._stores,
+                self._partition_of,
+                raw_partitions,
+            )
         )
         self.agent(self.topic(self._snapshots, **_RAW), name="detect")(self._detect)
         self.on_partitions_revoked.connect(self._revoked)
@@ -129,7 +139,7 @@ class WorkerApp(faust.App):
         await self.graphs.stop()
 
     async def _detect(self, stream: StreamT[bytes]) -> None:
-        # Each graph scores in its own task and thread, so that none can hold up this stream.
+        # Each graph scores in a task of its own, so that none can hold up this stream.
         async for messages in message_batches(stream):
             for message in messages:
                 if record := Incoming.of(message.offset, message.value, message.headers or ()):

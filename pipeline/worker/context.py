@@ -27,16 +27,19 @@ class Context:
 
 
 class Background:
-    """Writes one checkpoint at a time, while the loop that took it goes on."""
+    """Makes one write at a time, in order, while the loop that asked for it goes on."""
 
     def __init__(self, tasks: asyncio.TaskGroup) -> None:
         self._tasks = tasks
         self._writing: asyncio.Task[None] | None = None
 
     async def begin(self, write: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        await self.finish()
+        self._writing = self._tasks.create_task(write())
+
+    async def finish(self) -> None:
         if self._writing:
             await self._writing
-        self._writing = self._tasks.create_task(write())
 
 
 class Cadence:

@@ -2,15 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import partial
+from itertools import islice
 
 from ockg import topics
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
 from ockg.pipeline.worker.context import Background, Cadence, Context
+from ockg.pipeline.worker.remote_scorer import RemoteScorer
 from ockg.pipeline.worker.scorer import OUTPUT_OF, Scored, Scorer
-from ockg.pipeline.worker.waiting import in_thread, wait_for
+from ockg.pipeline.worker.waiting import wait_for
 
 log = logging.getLogger(__name__)
 
@@ -20,24 +22,27 @@ _IDLE_SECONDS = 0.25
 
 
 class Detecting:
-    def __init__(self, context: Context, checkpoints: Checkpoints) -> None:
-        self._context, self._checkpoints = context, checkpoints
+    def __init__(self, context: Context, scorer: RemoteScorer, checkpoints: Checkpoints) -> None:
+        self._context, self._scorer, self._checkpoints = context, scorer, checkpoints
         self._name = context.plan.name
         self._cadence = Cadence(context.worker)
-        self._scorer: Scorer
+        self._portion = 1
+        """About as many snapshots as the scorer takes in a turn."""
         self._settled = 0
         """An offset of the snapshots topic that has long been delivered or read back."""
 
     async def recover(self) -> int | None:
         """Restore, then redo the snapshots since. Returns the time of the newest one."""
         outputs, checkpoint = self._context.outputs, self._checkpoints.load()
-        self._scorer = scorer = await in_thread(lambda: Scorer(self._context.plan, checkpoint))
+        scorer, published = self._scorer, set[bytes]()
+        await scorer.start(self._context.plan, checkpoint)
         if scorer.steps:
             log.info("%s: resuming from its checkpoint at step %d.", self._name, scorer.steps)
         starts = checkpoint.facts["outputs"] if checkpoint else {}
         for output in _OUTPUTS:
             async for batch in outputs.read_back(output, starts.get(output, 0)):
-                scorer.published.update(records.header(r.headers, records.ID) or b"" for r in batch)
+                published.update(records.header(one.headers, records.ID) or b"" for one in batch)
+        await scorer.call(Scorer.withhold, published)
         if checkpoint and scorer.offset < (first := await outputs.first("snapshots")):
             log.error(
                 "%s: the snapshots topic lost offsets %d to %d to its retention. "
@@ -45,14 +50,17 @@ class Detecting:
                 *(self._name, scorer.offset, first - 1),
             )
         self._settled = (await outputs.ends(["snapshots"]))["snapshots"]
-        scorer.offset = scorer.offset if scorer.offset <= self._settled else 0
+        if scorer.offset > self._settled:
+            await scorer.call(Scorer.seek, 0)
         # Faust's own offset may be past the checkpoint: it commits what the agent has taken.
         async for batch in outputs.read_back("snapshots", scorer.offset):
             found = (records.Incoming.of(one.offset, one.value, one.headers) for one in batch)
             waiting = [record for record in found if record]
             while waiting:
-                del waiting[: await self._score(waiting)]
-        scorer.published = set()
+                scored = await self._score(waiting)
+                await self._publish(scored)
+                del waiting[: scored.taken]
+        await scorer.call(Scorer.withhold, set())
         if self._cadence.changed or not checkpoint:
             await self._write(await self._take())
         self._context.metrics.warming_up.labels(self._name).set(self._warming_up)
@@ -61,7 +69,8 @@ class Detecting:
             log.info("%s: warming up, at %d of %d snapshots.", self._name, scorer.steps, warmup)
         return scorer.newest
 
-    async def run(self, background: Background) -> None:
+    async def run(self, saving: Background, publishing: Background) -> None:
+        """One run's events go out while the next is scored."""
         inbox = self._context.inbox
         lag = self._context.metrics.snapshot_lag.labels(self._name)
         while not self._context.stopping.is_set():
@@ -69,35 +78,49 @@ class Detecting:
             inbox.check()
             lag.set(len(inbox))
             if inbox.arrived:
-                inbox.done(await self._score(list(inbox.arrived)[: self._cadence.steps_left]))
+                scored = await self._score(islice(inbox.arrived, self._cadence.steps_left))
+                await publishing.begin(partial(self._publish, scored))
+                inbox.done(scored.taken)
             else:
                 await wait_for(inbox.changed, _IDLE_SECONDS)
             if self._cadence.due:
-                await background.begin(partial(self._write, await self._take()))
+                await self._save(saving, publishing)
         if self._cadence.changed:
-            await background.begin(partial(self._write, await self._take()))
+            await self._save(saving, publishing)
 
     @property
     def _warming_up(self) -> bool:
         return self._scorer.steps < self._context.plan.config.settings.warmup_steps
 
-    async def _score(self, waiting: Sequence[records.Incoming]) -> int:
-        scored = await in_thread(lambda: self._scorer.score(waiting, _TURN_SECONDS))
+    async def _score(self, waiting: Iterable[records.Incoming]) -> Scored:
+        offered = list(islice(waiting, self._portion))
+        scored = await self._scorer.call(Scorer.score, offered, _TURN_SECONDS)
+        if scored.taken < len(offered):
+            self._portion = scored.taken
+        elif scored.taken == self._portion:
+            self._portion += self._portion // 2 + 1
+        self._cadence.count(scored.taken)
+        return scored
+
+    async def _publish(self, scored: Scored) -> None:
         async with asyncio.TaskGroup() as sending:
             for output, outgoing in scored.outgoing.items():
                 sending.create_task(self._context.outputs.publish(output, outgoing))
-        self._cadence.count(scored.taken)
         self._observe(scored)
-        return scored.taken
+
+    async def _save(self, saving: Background, publishing: Background) -> None:
+        # In this order a crash repeats work but never skips it.
+        await publishing.finish()
+        await saving.begin(partial(self._write, await self._take()))
 
     async def _take(self) -> Checkpoint:
-        # Every event so far is confirmed, so a crash from here on repeats work but skips none.
+        """Every event so far must be confirmed."""
         ends = await self._context.outputs.ends([*_OUTPUTS, "snapshots"])
         if self._context.inbox.idle:
-            self._scorer.offset = max(self._scorer.offset, self._settled)
+            await self._scorer.call(Scorer.seek, max(self._scorer.offset, self._settled))
         self._settled = ends.pop("snapshots")
         self._cadence.reset()
-        return await in_thread(lambda: self._scorer.checkpoint(ends))
+        return await self._scorer.call(Scorer.checkpoint, ends)
 
     async def _write(self, checkpoint: Checkpoint) -> None:
         await self._checkpoints.save(checkpoint)

@@ -58,8 +58,8 @@ class Inbox:
             snapshot, value = self._expected.popleft()
             self._newest = record.ts
             # The topic decides: another worker's snapshot of this slot may have got there first.
-            known = snapshot if record.value == value else None
-            self.arrived.append(Incoming(record.ts, record.offset, record.value, known))
+            own = record.value == value
+            self.arrived.append(Incoming(record.ts, record.offset, snapshot) if own else record)
         else:
             self._unexpected = max(record.ts, self._unexpected or record.ts)
         self.changed.set()

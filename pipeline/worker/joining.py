@@ -80,7 +80,6 @@ class Joining:
         await self._raw.probe()
         for warning in self._resumption.begin(await self._raw.firsts()):
             log.error("%s: %s", self._name, warning)
-        self._raw.start()
         self._cadence.count(0)
 
     async def run(self, background: Background) -> None:
@@ -103,10 +102,10 @@ class Joining:
             await self._save(background)
 
     def _room(self) -> int:
-        """How many more snapshots may set off: none until half of those under way are done."""
+        """How many more snapshots may set off: none until there is room for a good many."""
         width = self._join.layout.width if self._join.layout else 1
         most = min(max(_VALUES_UNDER_WAY // (len(self._join.nodes) * width), 4), 1000)
-        return most // 2 if len(self._context.inbox) <= most // 2 else 0
+        return most // 4 if len(self._context.inbox) <= most - most // 4 else 0
 
     async def _read(self) -> None:
         seconds, due, now = _POLL_SECONDS, self._join.slots.due, time.time()

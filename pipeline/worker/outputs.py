@@ -121,14 +121,14 @@ async def _abandon(producer: AIOKafkaProducer) -> None:
 
 
 @asynccontextmanager
-async def open_consumer(kafka: KafkaConfig, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+async def open_consumer(kafka: KafkaConfig) -> AsyncIterator[AIOKafkaConsumer]:
     """A consumer in no group. An offset that is gone is an error, never a silent jump."""
     consumer = AIOKafkaConsumer(
         **client_options(kafka),
         auto_offset_reset="none",
         enable_auto_commit=False,
         isolation_level="read_committed",
-        **options,
+        fetch_max_wait_ms=10,
     )
     try:
         await consumer.start()

@@ -36,9 +36,8 @@ class Incoming:
 
     ts: int
     offset: int
-    value: bytes
-    snapshot: Snapshot | None = None
-    """What `value` says, where that is known without parsing it."""
+    value: bytes | Snapshot
+    """A Snapshot where the record's bytes are known to say just that."""
 
     @classmethod
     def of(cls, offset: int, value: bytes | None, headers: Headers) -> Self | None:
@@ -75,8 +74,8 @@ class SnapshotCodec:
 
     def decode(self, record: Incoming) -> Snapshot:
         """Rows go by name, since the graph may have changed after the snapshot was written."""
-        if record.snapshot:
-            return record.snapshot
+        if isinstance(record.value, Snapshot):
+            return record.value
         document = orjson.loads(record.value)
         values = np.array(document["values"], dtype=np.float64)
         if document["nodes"] != self._nodes:

@@ -1,4 +1,4 @@
-"""A graph's monitor as a function of the snapshots topic. No I/O: it runs in a thread."""
+"""A graph's monitor as a function of the snapshots topic. No I/O."""
 
 import logging
 import time
@@ -40,12 +40,11 @@ class Scored:
 
 class Scorer:
     def __init__(self, plan: GraphPlan, checkpoint: Checkpoint | None) -> None:
-        self.published: set[bytes] = set()
-        """Ids that the output topics already hold."""
         self.newest: int | None = None
         self.offset = 0
         """The next offset of the snapshots topic."""
         self._plan = plan
+        self._published: set[bytes] = set()
         self._codec = records.SnapshotCodec(plan.name, plan.nodes)
         self._monitor = plan.new_monitor()
         self._layout: Layout | None = None
@@ -56,6 +55,13 @@ class Scorer:
     @property
     def steps(self) -> int:
         return self._monitor.steps
+
+    def withhold(self, ids: set[bytes]) -> None:
+        """Leave out the events with these ids, which the output topics already hold."""
+        self._published = ids
+
+    def seek(self, offset: int) -> None:
+        self.offset = offset
 
     def score(self, waiting: Iterable[records.Incoming], seconds: float) -> Scored:
         """Take snapshots from the front of `waiting`, for about `seconds`."""
@@ -114,7 +120,7 @@ class Scorer:
         if score := self._monitor.score_event(verdict):
             events.append(score)
         for event in events:
-            if event.id.encode() not in self.published:
+            if event.id.encode() not in self._published:
                 scored.outgoing[OUTPUT_OF[type(event)]].append(records.event_record(event))
                 if event is not score:
                     scored.news.append(event)

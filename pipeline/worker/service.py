@@ -17,6 +17,8 @@ from ockg.pipeline.observability.endpoints import serve_endpoints
 from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.app import WorkerApp
 from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
+from ockg.pipeline.worker.remote_scorer import serve
+from ockg.pipeline.worker.scoring_process import ScoringProcess, scoring_process
 from ockg.pipeline.worker.waiting import wait_for
 
 log = logging.getLogger(__name__)
@@ -24,15 +26,19 @@ log = logging.getLogger(__name__)
 _LEAVE_SECONDS = 10
 
 
-async def run_worker(config: Config) -> None:
+def run_worker(config: Config) -> None:
     """Serve until SIGTERM or SIGINT."""
+    _tune_interpreter()
+    with scoring_process(serve) as scoring:
+        asyncio.run(_serve(config, scoring))
+
+
+async def _serve(config: Config, scoring: ScoringProcess) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    plans = plan_graphs(config)
-    _tune_interpreter()
     asyncio.get_running_loop().set_exception_handler(_on_stray_error)
-    await _Worker(config, plans, stopping).serve()
+    await _Worker(config, plan_graphs(config), scoring, stopping).serve()
 
 
 def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -44,7 +50,7 @@ def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) ->
 
 
 def _tune_interpreter() -> None:
-    # A snapshot crosses three threads, and each would wait out the default 5 ms for its turn.
+    # Faust has a thread, and so has each detector. They would wait out the default 5 ms for a turn.
     sys.setswitchinterval(0.001)
     # Waiting readings are many, short-lived and free of cycles.
     gc.freeze()
@@ -52,9 +58,16 @@ def _tune_interpreter() -> None:
 
 
 class _Worker:
-    def __init__(self, config: Config, plans: Sequence[GraphPlan], stopping: asyncio.Event) -> None:
+    def __init__(
+        self,
+        config: Config,
+        plans: Sequence[GraphPlan],
+        scoring: ScoringProcess,
+        stopping: asyncio.Event,
+    ) -> None:
         self._config, self._plans, self._stopping = config, plans, stopping
-        self._metrics = Metrics()
+        self._scoring, self._metrics = scoring, Metrics()
+        self._metrics.add_scoring_process(scoring.pid)
         self._app: WorkerApp | None = None
 
     async def serve(self) -> None:
@@ -66,8 +79,9 @@ class _Worker:
         async with serve_endpoints(
             self._config.worker, self._metrics, unhealthy=self._unhealthy, unready=self._unready
         ):
+            log.info("Scoring in process %d.", self._scoring.pid)
             self._app = WorkerApp(
-                self._config, self._plans, self._metrics, partitions, raw_partitions
+                self._config, self._plans, self._metrics, self._scoring, partitions, raw_partitions
             )
             await self._run(self._app)
         log.info("Stopped.")
@@ -77,6 +91,7 @@ class _Worker:
         renewing = asyncio.create_task(app.lease.renew_forever())
         try:
             while not self._stopping.is_set():
+                self._scoring.check()
                 ended = [task for task in (starting, renewing) if task.done()]
                 failure = next(filter(None, (task.exception() for task in ended)), app.crash_reason)
                 if failure or app.should_stop:

@@ -8,7 +8,6 @@ from functools import partial
 
 from ockg.pipeline.config import Config
 from ockg.pipeline.observability.metrics import Metrics
-from ockg.pipeline.worker import raw
 from ockg.pipeline.worker.checkpoints import Checkpoints, Store
 from ockg.pipeline.worker.context import Background, Context
 from ockg.pipeline.worker.detecting import Detecting
@@ -17,6 +16,9 @@ from ockg.pipeline.worker.joining import Joining
 from ockg.pipeline.worker.lease import Guard, Lease, LeaseLostError
 from ockg.pipeline.worker.outputs import Outputs, open_consumer, open_producer
 from ockg.pipeline.worker.plan import GraphPlan
+from ockg.pipeline.worker.raw import open_reader
+from ockg.pipeline.worker.remote_scorer import open_scorer
+from ockg.pipeline.worker.scoring_process import ScoringProcess
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Host:
     config: Config
     metrics: Metrics
     lease: Lease
+    scoring: ScoringProcess
     stores: Callable[[str], Mapping[str, Store]]
     """A graph's share of each table."""
     partition_of: Mapping[str, int]
@@ -52,23 +55,19 @@ class Session:
         join = plan.new_join(host.raw_partitions)
         stores = dict(host.stores(plan.name))
         cursors = Checkpoints(plan.name, {"join": stores.pop("join")}, guard)
-        fetch_bytes = raw.partition_fetch_bytes(len(join.sources))
         async with AsyncExitStack() as stack:
             producer = await stack.enter_async_context(open_producer(kafka))
-            lookups = await stack.enter_async_context(open_consumer(kafka, fetch_max_wait_ms=10))
-            consumer = await stack.enter_async_context(
-                open_consumer(kafka, **raw.CONSUMER_OPTIONS, max_partition_fetch_bytes=fetch_bytes)
-            )
+            lookups = await stack.enter_async_context(open_consumer(kafka))
+            reader = await stack.enter_async_context(open_reader(kafka, join.sources, lookups))
+            scorer = await stack.enter_async_context(open_scorer(host.scoring))
             partition = host.partition_of[plan.name]
             outputs = Outputs(kafka.prefix, plan.name, partition, producer, lookups, guard)
             await outputs.learn_topics({source.topic for source in join.sources})
             context = Context(
                 plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
             )
-            detecting = Detecting(context, Checkpoints(plan.name, stores, guard))
-            joining = Joining(
-                context, join, raw.RawReader(join.sources, consumer, lookups), cursors
-            )
+            detecting = Detecting(context, scorer, Checkpoints(plan.name, stores, guard))
+            joining = Joining(context, join, reader, cursors)
             newest = await detecting.recover()
             await joining.recover(newest)
             self.inbox.open(newest)
@@ -77,7 +76,7 @@ class Session:
             try:
                 async with asyncio.TaskGroup() as loops:
                     loops.create_task(joining.run(Background(loops)))
-                    loops.create_task(detecting.run(Background(loops)))
+                    loops.create_task(detecting.run(Background(loops), Background(loops)))
             finally:
                 self.running = False
 

@@ -1,15 +1,13 @@
-"""Ways past per-record work in Faust and aiokafka that would cost more than the join itself.
+"""Ways past per-record work in Faust that would cost more than the join itself.
 
-They lean on how those libraries are built, which is why both are pinned to a minor version. None
-changes what is delivered.
+They lean on how it is built, which is why it is pinned to a minor version. None changes what is
+delivered.
 """
 
 import logging
-from collections import OrderedDict
 from collections.abc import AsyncIterator
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer
 from faust.transport.drivers.aiokafka import Consumer
 from faust.types import StreamT
 
@@ -37,15 +35,3 @@ async def message_batches(stream: StreamT[bytes]) -> AsyncIterator[list[Any]]:
         yield [event.message for event in (first, *others)]
         for event in others:
             event.ack()
-
-
-class _BareResults(OrderedDict[Any, Any]):
-    def __setitem__(self, partition: Any, result: Any) -> None:
-        if records := getattr(result, "_partition_records", None):
-            records._consumer_record = lambda _, record: record
-        super().__setitem__(partition, result)
-
-
-def give_bare_records(consumer: AIOKafkaConsumer) -> None:
-    """Make a started consumer return its parser's records, not a ConsumerRecord copy of each."""
-    consumer._fetcher._records = _BareResults()

@@ -29,9 +29,10 @@ def consume(kafka, topic):
             bootstrap_servers=kafka.brokers, auto_offset_reset="earliest"
         ) as consumer:
             consumer.assign(partitions)
-            total = sum((await consumer.end_offsets(partitions)).values())
-            while len(records) < total:
-                records.append(await consumer.getone())
+            for partition, end in (await consumer.end_offsets(partitions)).items():
+                while await consumer.position(partition) < end:
+                    for fetched in (await consumer.getmany(timeout_ms=1000)).values():
+                        records += fetched
         return records
 
     return asyncio.run(read())

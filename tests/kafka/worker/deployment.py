@@ -37,6 +37,10 @@ class Worker:
     def log(self):
         return self._log.read_text()
 
+    @property
+    def scoring_pid(self):
+        return int(re.search(r"Scoring in process (\d+)", self.log)[1])
+
     def get(self, path):
         """The body of one of its endpoints, or None while that does not answer 200."""
         with suppress(OSError):
@@ -49,6 +53,9 @@ class Worker:
     def metric(self, name):
         found = re.search(rf"^{re.escape(name)} (\S+)$", self.get("/metrics") or "", re.MULTILINE)
         return found and float(found[1])
+
+    def of_both_processes(self, name):
+        return sum(self.metric(f"{one}process_{name}") for one in ("", "ockg_scoring_"))
 
     @property
     def graphs(self):
@@ -147,6 +154,9 @@ class Deployment:
             time.sleep(pause)
         return outcome
 
+    def cpu_seconds(self):
+        return sum(worker.of_both_processes("cpu_seconds_total") for worker in self.workers)
+
     def until_ready(self):
         self.until(lambda: all(worker.get("/readyz") for worker in self.workers))
 
@@ -166,6 +176,12 @@ class Deployment:
     async def partitions(self, topic):
         await self._producer.client.force_metadata_update()
         return len(await self._producer.partitions_for(topic))
+
+    async def in_sync(self):
+        """Whether every replica of every topic has caught up."""
+        cluster = await self._producer.client.fetch_all_metadata()
+        partitions = [one for topic in cluster._partitions.values() for one in topic.values()]
+        return all(len(one.isr) == len(one.replicas) for one in partitions)
 
     async def _connect(self):
         producer = AIOKafkaProducer(bootstrap_servers=self.brokers, enable_idempotence=True)

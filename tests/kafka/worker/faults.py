@@ -6,6 +6,7 @@ Every round feeds streams with bad records among them, strikes while the workers
 then compares all six output topics with the events of an undisturbed run. The last round is one.
 """
 
+import os
 import random
 import signal
 import tempfile
@@ -21,8 +22,10 @@ import numpy as np
 
 from ockg.pipeline.broker import local_broker
 from ockg.pipeline.cli.stopping import sigterm_interrupts
+from tests.kafka.cluster import local_cluster
 from tests.kafka.worker.deployment import Deployment
 from tests.kafka.worker.streams import AUTO, FIXED, PERIOD, Stream, assert_undisturbed
+from tests.terminal import PATIENCE
 
 PORTION = 40
 
@@ -34,6 +37,7 @@ class Ordeal:
         self._deployment, self._streams, self._broker = deployment, streams, broker
         self._random = random.Random(seed)
         self._step, self._frozen, self._bad = 0, False, {}
+        self._lost = 0
         for stream in streams:
             stream.values[PERIOD // 2 : -PERIOD // 2 : PERIOD, 0] = np.nan
         deployment.configure({stream.name: stream.keys for stream in streams}, **tables)
@@ -118,6 +122,25 @@ class Ordeal:
         self._broker.stop(kill=self._random.random() < 0.5)
         self._broker.start()
 
+    def lose_broker(self):
+        """One of a cluster's, for so long that its partitions must get other leaders."""
+        broker = self._broker[1 + self._lost % 2]
+        self._lost += 1
+        self._strike()
+        broker.stop(kill=True)
+        self.advance(self._step + PORTION)
+        broker.start()
+        self._deployment.until(lambda: self._deployment.run(self._deployment.in_sync()))
+
+    def kill_scoring_process(self):
+        deployment, victim = self._deployment, self._strike()
+        deployment.workers.remove(victim)
+        os.kill(victim.scoring_pid, signal.SIGKILL)
+        assert victim.process.wait(PATIENCE) == 1
+        assert "The scoring process ended on SIGKILL" in victim.log
+        deployment.ended.append(victim)
+        deployment.start()
+
     def verify(self):
         """Returns the number of events checked, and how many of them were repeats."""
         deployment = self._deployment
@@ -185,10 +208,13 @@ class Ordeal:
 
 def _round(seed, faults):
     """Returns the tracebacks in the workers' logs."""
+    clustered = "lose_broker" in faults
     with (
-        local_broker() as broker,
+        local_cluster() if clustered else local_broker() as broker,
         tempfile.TemporaryDirectory() as name,
-        Deployment(Path(name), broker.address, "faults") as deployment,
+        Deployment(
+            Path(name), (broker[0] if clustered else broker).address, "faults"
+        ) as deployment,
     ):
         length = 4 * PERIOD + PERIOD * (len(faults) // 2)
         streams = [
@@ -212,10 +238,11 @@ def _round(seed, faults):
 @click.option("--jobs", default=3, show_default=True, help="Rounds at once, each with a broker.")
 def main(wanted, seed, jobs):
     chance, rounds = random.Random(seed), []
-    usual = ["kill"] * 4 + ["kill_before_localization", "kill_in_checkpoint", "join_and_leave"]
+    aimed = ["kill_before_localization", "kill_in_checkpoint", "kill_scoring_process"]
+    usual = [*["kill"] * 3, *aimed, "join_and_leave"]
     while sum(map(len, rounds)) < wanted:
-        # Only a round with a frozen worker may repeat an event.
-        faults = [*usual, *["freeze" if len(rounds) % 2 else "restart_broker"] * 2]
+        # Only a round with a frozen worker may repeat an event, so those are kept apart.
+        faults = [*usual, *[("restart_broker", "freeze", "lose_broker")[len(rounds) % 3]] * 2]
         rounds.append(["kill_in_warmup", *chance.sample(faults, len(faults))])
     with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
         tracebacks = list(chain(*pool.map(_round, count(seed), [*rounds, []])))

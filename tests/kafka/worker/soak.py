@@ -37,7 +37,7 @@ async def _fill(kafka, topic, values, start, stop):
 
 
 def soak(deployment, snapshots, ahead):
-    """Returns the worker's megabytes after each tenth of the stream."""
+    """Returns the megabytes of the worker's two processes after each tenth of the stream."""
     stream = Stream(deployment.folder, "g", 0, 3, 1, SETTINGS)
     deployment.configure({"g": stream.keys}, worker={"checkpoint_every": "10s"})
     topics = list(stream.topics(deployment.config).values())
@@ -58,7 +58,7 @@ def soak(deployment, snapshots, ahead):
             PATIENCE,
             pause=2,
         )
-        megabytes.append(worker.metric("process_resident_memory_bytes") / 1e6)
+        megabytes.append(worker.of_both_processes("resident_memory_bytes") / 1e6)
         click.echo(f"{stop:>9,} snapshots, one node {lead:>7,} ahead: {megabytes[-1]:.0f} MB")
     deployment.finish()
     assert not deployment.counts["rejects"]

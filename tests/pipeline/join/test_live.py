@@ -228,6 +228,18 @@ def test_first_readings_of_the_wrong_width_do_not_decide(nodes, live):
     assert len(bench.snapshots) == 20
 
 
+def test_features_are_elected_from_the_start_of_a_backlog():
+    bench = Bench([0, 1, 2])
+    for node in range(3):
+        for ts in range(1000):
+            bench.append(node, reading(ts, [ts, node]))
+    for node in range(3):
+        assert bench.join.layout is None
+        bench.read(node, REORDER)
+        bench.close()
+    assert (bench.join.layout, bench.join.holding) == (Layout(2), False)
+
+
 def test_elected_features_keep_their_order_and_survive_a_restart():
     bench = Bench([0, 1, 2])
     for node in range(3):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from ockg.pipeline.join import Readings, join_sorted
 from ockg.pipeline.join.layout import Layout
+from ockg.pipeline.join.reader import Fields
 from ockg.topics.times import format_time
 from tests.pipeline.join.bench import SECOND, Bench, reading
 
@@ -102,19 +103,22 @@ def test_crashes_at_any_point_change_nothing(walks, shape, moves):
 ODD = [None, 5, "5", "x", [], [5], [None], [1e200], [5, 5], {"x": 5}, {"y": 5}, ["5"], True]
 
 
-@settings(max_examples=60)
+@settings(max_examples=200)
 @given(
     st.sampled_from([5, [5], {"x": 5}]),
     st.sampled_from([int, lambda ts: format_time(ts * SECOND)]),
-    st.sampled_from(["ts", "values", "__faust", "other"]),
+    st.sampled_from(["ts", "values", "__faust", "host", "other"]),
     st.sampled_from([*ODD, json.loads("[" * 70 + "]" * 70)]),
+    st.sampled_from([(0, None), (None, None), (None, "host")]),
 )
-def test_a_run_of_records_gives_what_they_give_one_by_one(values, spell, field, odd):
-    benches = [Bench([0], layout=Layout(1, ("x",))) for _ in range(2)]
+def test_a_run_of_records_gives_what_they_give_one_by_one(values, spell, field, odd, shape):
+    owner, node_field = shape
+    benches = [Bench([owner], 1, Layout(1, ("x",)), Fields(node=node_field)) for _ in range(2)]
     for bench, count in zip(benches, (1, 20), strict=True):
         for ts in range(60):
-            document = {"ts": spell(ts), "values": values} | ({field: odd} if ts == 45 else {})
-            bench.append(0, json.dumps(document).encode())
+            document = {"ts": spell(ts), "values": values, "host": "n0"}
+            document |= {field: odd} if ts == 45 else {}
+            bench.append(0, json.dumps(document).encode(), b"stranger" if ts == 25 else b"n0")
         while bench.read(0, count):
             bench.close()
         bench.finish()

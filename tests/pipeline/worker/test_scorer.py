@@ -49,7 +49,7 @@ def test_saving_and_restoring_at_any_steps_changes_nothing(folder, stream, cuts)
 def test_repeated_snapshots_and_published_events_are_left_out(folder):
     stream = Stream(folder, "fixed", 60)
     scorer, records = Scorer(planned(folder, stream), None), incoming(stream)
-    scorer.published = {score["id"].encode() for score in stream.expected["scores"][:5]}
+    scorer.withhold({score["id"].encode() for score in stream.expected["scores"][:5]})
     assert events(scorer, records[:50] + records[45:])["scores"] == stream.expected["scores"][5:]
 
 
