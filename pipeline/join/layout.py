@@ -42,12 +42,16 @@ class Election:
     def __init__(self, n_nodes: int) -> None:
         self._n_nodes = n_nodes
         self._slots: dict[int, dict[Layout, set[int]]] = defaultdict(lambda: defaultdict(set))
+        self._settled: set[int] = set()
         self._spelling: dict[Layout, tuple[int, int, tuple[str, ...]]] = {}
 
     def count(self, node: int, slot: int, reading: Reading) -> None:
-        if reading.values:
+        """Only a node's first slots count, however far its partition has been read."""
+        if reading.values and node not in self._settled:
             layout = Layout(len(reading.values), tuple(sorted(reading.features)))
             self._slots[node][layout].add(slot)
+            if len(self._slots[node][layout]) == REORDER:
+                self._settled.add(node)
             spelling = (slot, node, reading.features)
             self._spelling[layout] = min(spelling, self._spelling.get(layout, spelling))
 
@@ -57,10 +61,8 @@ class Election:
 
     @property
     def heard_all(self) -> bool:
-        """Whether every node has sent enough that live readings would have settled it by now."""
-        return len(self._slots) == self._n_nodes and all(
-            max(map(len, sent.values())) >= REORDER for sent in self._slots.values()
-        )
+        """Whether no further reading can change the result."""
+        return len(self._settled) == self._n_nodes
 
     def result(self, *, waited: bool) -> Layout | None:
         """The winner, or None while it is open. `waited` says that the grace has run out."""

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from io import BytesIO
 from typing import Any, NamedTuple, Self
 
-from aiokafka.errors import CorruptRecordException
 from aiokafka.protocol.api import RequestHeader_v1, ResponseHeader_v0
 from aiokafka.record.memory_records import MemoryRecords
 
@@ -40,16 +39,21 @@ class Part(NamedTuple):
     """The producer and the first offset of each aborted transaction."""
     batches: bytes
 
-    def records(self, position: int) -> tuple[list[Record], int]:
-        """The committed records from `position` on, and the position after them."""
+    def __str__(self) -> str:
+        return f"{self.place[0].decode()} partition {self.place[1]}"
+
+    def records(self, position: int, enough: int) -> tuple[list[Record], int]:
+        """The committed records from `position` on, and the position after them.
+
+        It unpacks no further batch once it has `enough`: compressed, there can be very many.
+        """
         found: list[Record] = []
         batches, aborting, after = MemoryRecords(self.batches), set(), position
         aborted = self.aborted and sorted(self.aborted, key=lambda one: -one[1])
-        while batches.has_next():
+        while len(found) < enough and batches.has_next():
             batch = batches.next_batch()
             if not batch.validate_crc():
-                topic, partition = self.place
-                raise CorruptRecordException(f"{topic.decode()}/{partition}, offset {after}")
+                raise OckgError(f"{self} has a damaged batch at offset {after}.")
             after = batch.next_offset
             while aborted and aborted[-1][1] < after:
                 aborting.add(aborted.pop()[0])

@@ -22,6 +22,8 @@ _WAIT_SECONDS = 0.5
 # A partition that is wanted again must wait for the fetch that left it out.
 _WAIT_SECONDS_WHILE_PAUSED = 0.1
 _RECORDS_A_TURN = 2000
+# From one partition in one fetch, in whole batches. A full one is read only to resume the join.
+_LEAST_RECORDS, _MOST_RECORDS = 100, 20_000
 
 
 @asynccontextmanager
@@ -129,7 +131,8 @@ class RawReader:
             # When a leader changes, two brokers may answer for the same offset.
             if source.position != offsets.get(part.place):
                 continue
-            records, position = part.records(source.position)
+            room = min(max(source.quota - source.pending, _LEAST_RECORDS), _MOST_RECORDS)
+            records, position = part.records(source.position, room)
             for start in range(0, len(records), _RECORDS_A_TURN):
                 feed(source, turn := records[start : start + _RECORDS_A_TURN], now)
                 count += len(turn)

@@ -79,11 +79,21 @@ def serve(line: socket.socket) -> None:
                     result = method(scorer, *args, **kwargs)
                 answer: object = result, scorer.steps, scorer.newest, scorer.offset
             except Exception as error:
-                error.add_note(f"In the scoring process:\n{traceback.format_exc()}")
-                answer = error
+                answer = _portable(error)
             line.sendall(_framed(answer))
             # A checkpoint may be large, and the next call far off.
             del args, answer, result
+
+
+def _portable(error: Exception) -> Exception:
+    """With its traceback as a note, and of a class that survives the journey."""
+    note = "".join(["In the scoring process:\n", *traceback.format_exception(error)])
+    try:
+        error = pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(repr(error))
+    error.add_note(note)
+    return error
 
 
 def _next_request(read: Callable[[int], bytes]) -> Any:

@@ -10,6 +10,7 @@ from aiokafka import AIOKafkaProducer
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.join.sources import Source
 from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
+from ockg.pipeline.worker import fetch_session
 from ockg.pipeline.worker.outputs import open_consumer
 from ockg.pipeline.worker.raw import open_reader
 from tests.terminal import PATIENCE
@@ -33,10 +34,10 @@ class Topic:
         await self.reader.probe()
         wanted = [one for one in self.sources if one.partition not in self.paused]
         while any(one.position < one.end for one in wanted):
-            await self.reader.poll(0.1, self._feed, wanted.__contains__)
+            await self.reader.poll(0.1, self.feed, wanted.__contains__)
         return self.got
 
-    def _feed(self, source, records, now):
+    def feed(self, source, records, now):
         self.got[source.partition] += [record.value for record in records]
 
 
@@ -125,4 +126,31 @@ def test_an_offset_that_the_topic_lacks_is_an_error(kafka):
                 await topic.reader.poll(0.1, print, bool)
 
     with pytest.raises(OckgError, match=r"\.raw partition 0 no longer holds the next record"):
+        asyncio.run(read())
+
+
+def test_a_compressed_backlog_is_unpacked_only_as_far_as_there_is_room(kafka):
+    async def read():
+        async with opened(kafka, compression_type="zstd") as topic:
+            for _ in range(30):
+                await topic.send(0, [b"reading"] * 1000)
+            topic.sources[0].quota = 2500
+            while not (first := await topic.reader.poll(0.1, topic.feed, bool)):
+                pass
+            return first, len((await topic.read())[0])
+
+    assert asyncio.run(read()) == (3000, 30_000)
+
+
+def test_an_error_that_lasts_is_raised(kafka, monkeypatch):
+    monkeypatch.setattr(fetch_session, "_PATIENCE_SECONDS", 0.3)
+
+    async def read():
+        async with opened(kafka) as topic:
+            client = topic.producer.client
+            session = fetch_session.FetchSession(client, client.get_random_node(), 1000)
+            while True:
+                assert await session.fetch({(topic.sources[0].topic.encode(), 9): 0}, 0) == []
+
+    with pytest.raises(OckgError, match=r"keeps failing: .*partition 9 has error 3 \(UnknownTopic"):
         asyncio.run(read())

@@ -228,14 +228,15 @@ def test_first_readings_of_the_wrong_width_do_not_decide(nodes, live):
     assert len(bench.snapshots) == 20
 
 
-def test_features_are_elected_from_the_start_of_a_backlog():
+@pytest.mark.parametrize("reads", [(REORDER,) * 3, (1000, 1000, REORDER), (1000,) * 3])
+def test_features_are_elected_from_the_start_of_a_backlog(reads):
     bench = Bench([0, 1, 2])
     for node in range(3):
         for ts in range(1000):
-            bench.append(node, reading(ts, [ts, node]))
-    for node in range(3):
+            bench.append(node, reading(ts, [0] * (2 if ts < 15 else 3)))
+    for node, count in enumerate(reads):
         assert bench.join.layout is None
-        bench.read(node, REORDER)
+        bench.read(node, count)
         bench.close()
     assert (bench.join.layout, bench.join.holding) == (Layout(2), False)
 

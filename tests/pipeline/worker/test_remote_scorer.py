@@ -12,6 +12,7 @@ from ockg.pipeline.errors import OckgError
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.remote_scorer import open_scorer, serve
 from ockg.pipeline.worker.scorer import Scorer
+from ockg.topics.readings import ReadingError
 from tests.kafka.worker.streams import Stream
 from tests.pipeline.worker.stored_state import incoming, planned
 
@@ -57,6 +58,20 @@ def test_a_failure_comes_back_with_where_it_happened(tmp_path):
     with pytest.raises(KeyError, match="values") as caught:
         asyncio.run(score())
     assert "in decode" in caught.value.__notes__[0]
+
+
+def refuse(scorer):
+    raise ReadingError("malformed", "It takes two arguments.")
+
+
+def test_so_does_one_that_cannot_be_unpickled(tmp_path):
+    async def score():
+        async with open_scorer(InThreads()) as scorer:
+            await scorer.start(planned(tmp_path, Stream(tmp_path, "g", 1)), None)
+            await scorer.call(refuse)
+
+    with pytest.raises(RuntimeError, match="It takes two arguments"):
+        asyncio.run(score())
 
 
 def test_a_line_that_closes_is_an_error_and_no_wait(tmp_path):
