@@ -22,9 +22,10 @@ from ockg.pipeline.worker.graphs import OwnedGraphs
 from ockg.pipeline.worker.lease import Lease
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
+from ockg.pipeline.worker.recovery import CarefulConsumer, RecoveryWatch
 from ockg.pipeline.worker.scoring_process import ScoringProcess
 from ockg.pipeline.worker.session import Host
-from ockg.pipeline.worker.shortcuts import DirectConsumer, message_batches
+from ockg.pipeline.worker.shortcuts import message_batches
 from ockg.topics.names import STATE_TABLES, graph_partition, output_topic, state_topic
 
 log = logging.getLogger(__name__)
@@ -99,10 +100,10 @@ class WorkerApp(faust.App):
             topic_partitions=partitions,
             web_enabled=False,
         )
-        self.transport.Consumer = DirectConsumer  # type: ignore[misc]
+        self.transport.Consumer = CarefulConsumer  # type: ignore[misc]
         self.lease = Lease(config.kafka, self.conf.id, client_id, session - heartbeat)
         self.serving = False
-        self._plans = plans
+        self._plans, self._recovery_watch = plans, RecoveryWatch()
         self._partition_of = {plan.name: graph_partition(plan.name, partitions) for plan in plans}
         self._snapshots = output_topic(prefix, "snapshots")
         self._owned: list[GraphPlan] | None = None
@@ -133,6 +134,10 @@ class WorkerApp(faust.App):
             log.info("Running %s.", names or "no graph: standing by")
             self.graphs.start(self._owned)
             self.serving = True
+
+    def watch_recovery(self) -> None:
+        under_way = self._owned is not None and not self.serving and self.lease.held
+        self._recovery_watch.check(self.tables.recovery, under_way)  # type: ignore[attr-defined]
 
     async def release(self) -> None:
         self._owned, self.serving = None, False

@@ -96,6 +96,7 @@ class _Worker:
                 failure = next(filter(None, (task.exception() for task in ended)), app.crash_reason)
                 if failure or app.should_stop:
                     raise OckgError(f"Faust has stopped: {failure!r}. Start the worker again.")
+                app.watch_recovery()
                 await wait_for(self._stopping, 0.25)
         finally:
             await app.release()

@@ -25,13 +25,13 @@ _TRACEBACK = r".*\nTraceback.*(?:\n .*)*\n.*"
 
 
 class Worker:
-    def __init__(self, folder, number, fresh):
+    def __init__(self, folder, number, fresh, patch):
         self._log = folder / f"worker-{number}.log"
         with self._log.open("wb") as log:
             if fresh:
                 self.process = subprocess.Popen([*OCKG, "run"], cwd=folder, stdout=log, stderr=log)
             else:
-                self.process = Forked(folder, self._log)
+                self.process = Forked(folder, self._log, patch)
 
     @property
     def log(self):
@@ -126,9 +126,9 @@ class Deployment:
 
         return self.run(send())
 
-    def start(self, fresh=False):
-        """`fresh` starts a new interpreter, as a user would."""
-        self.workers.append(Worker(self.folder, len(self.workers) + len(self.ended), fresh))
+    def start(self, fresh=False, patch=None):
+        """`fresh` starts a new interpreter, as a user would. Any other calls `patch` first."""
+        self.workers.append(Worker(self.folder, len(self.workers) + len(self.ended), fresh, patch))
         return self.workers[-1]
 
     def kill(self, worker, how=signal.SIGKILL):

@@ -28,6 +28,8 @@ from tests.kafka.worker.streams import AUTO, FIXED, PERIOD, Stream, assert_undis
 from tests.terminal import PATIENCE
 
 PORTION = 40
+# A slot with a skipped reading stays open for ten more.
+_MAY_WAIT = 12
 
 
 class Ordeal:
@@ -110,7 +112,7 @@ class Ordeal:
         victim = self._strike(self._owner())
         victim.process.send_signal(signal.SIGSTOP)
         self._feed(self._step + PORTION)
-        self._settle(self._step - 12)
+        self._settle(self._step - _MAY_WAIT)
         self._feed(self._step + PORTION)
         victim.process.send_signal(signal.SIGCONT)
         deployment.until_ready()
@@ -128,7 +130,8 @@ class Ordeal:
         self._lost += 1
         self._strike()
         broker.stop(kill=True)
-        self.advance(self._step + PORTION)
+        self._feed(self._step + PORTION)
+        self._settle(self._step - _MAY_WAIT)
         broker.start()
         self._deployment.until(lambda: self._deployment.run(self._deployment.in_sync()))
 

@@ -8,7 +8,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.kafka.worker.preloaded"])
 
 
-def _run(folder, log):
+def _run(folder, log, patch):
     from ockg.pipeline.cli.main import main
 
     os.chdir(folder)
@@ -16,14 +16,16 @@ def _run(folder, log):
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
     sys.argv = ["ockg", "run"]
+    if patch:
+        patch()
     main()
 
 
 class Forked:
     """`ockg run`, with as much of `subprocess.Popen` as the tests use."""
 
-    def __init__(self, folder, log):
-        self._process = _CONTEXT.Process(target=_run, args=(folder, log))
+    def __init__(self, folder, log, patch):
+        self._process = _CONTEXT.Process(target=_run, args=(folder, log, patch))
         self._process.start()
 
     def poll(self):

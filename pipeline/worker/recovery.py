@@ -1,0 +1,56 @@
+"""Keeping Faust's recovery of its tables from waiting for ever for a record that it dropped."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from faust.types import TP
+
+from ockg.pipeline.worker.shortcuts import DirectConsumer
+
+log = logging.getLogger(__name__)
+
+STALL_SECONDS = 30
+
+
+class CarefulConsumer(DirectConsumer):
+    """Never seeks while a poll is under way.
+
+    A poll can outlast a rebalance, and Faust drops what it brings while the flow is stopped. After
+    the seek, that would be the very records of the changelogs that recovery then waits for.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._turn = asyncio.Lock()
+
+    async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
+        async with self._turn:
+            await super().seek_wait(partitions)
+
+    async def _getmany(
+        self, active_partitions: set[TP] | None, timeout: float
+    ) -> Mapping[TP, list[Any]]:
+        async with self._turn:
+            # Faust may have emptied the set meanwhile, and to aiokafka an empty one means all.
+            return await super()._getmany(active_partitions, timeout) if active_partitions else {}
+
+
+class RecoveryWatch:
+    """Starts a recovery again that has stalled for any other cause."""
+
+    def __init__(self) -> None:
+        self._offsets: dict[Any, int] | None = None
+        self._moved_at = 0.0
+
+    def check(self, recovery: Any, under_way: bool) -> None:
+        """Call it often. `under_way`: partitions are assigned, and Kafka answers."""
+        offsets = dict(recovery.active_offsets) if under_way else None
+        if offsets is None or offsets != self._offsets:
+            self._offsets, self._moved_at = offsets, time.monotonic()
+        elif time.monotonic() - self._moved_at > STALL_SECONDS:
+            log.warning("Reading the stored state has stalled, and begins again.")
+            self._offsets = None
+            recovery.signal_recovery_start.set()
