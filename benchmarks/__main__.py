@@ -15,7 +15,9 @@ parts = {
     "alibi": lambda: online_mmd.rows(options.alibi_python),
 }
 parser.add_argument("--only", choices=parts, action="append", help="this part alone; repeatable")
-parser.add_argument("--alibi-python", type=Path, help="a Python that has alibi-detect[torch]")
+parser.add_argument(
+    "--alibi-python", type=Path, help="a Python that has alibi-detect and torch 2.8"
+)
 
 if __name__ == "__main__":
     options = parser.parse_args()

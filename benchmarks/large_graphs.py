@@ -4,6 +4,7 @@ import resource
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from multiprocessing import get_context
 
 import networkx as nx
@@ -16,12 +17,16 @@ _GRAPHS = {
     "tree with hubs": lambda nodes: nx.barabasi_albert_graph(nodes, 1, seed=0),
     "grid": lambda nodes: nx.grid_2d_graph(*{1000: (25, 40), 10_000: (100, 100)}[nodes]),
 }
-_STEPS = 200
+_SIZES = (1000, 10_000)
+_ROUNDS, _STEPS = 40, 10
+
+_rng = np.random.default_rng(0)
+_detector: Detector
 
 
 def rows() -> Iterator[Row]:
     for kind in _GRAPHS:
-        small, large = (_apart(kind, nodes) for nodes in (1000, 10_000))
+        small, large = _side_by_side(kind)
         for what, a, b, form, target in zip(
             ("a snapshot", "peak memory", "warm-up"),
             large,
@@ -34,18 +39,27 @@ def rows() -> Iterator[Row]:
             yield f"10,000 nodes against 1,000, {kind}: {what}", figure, target
 
 
-def _apart(kind: str, nodes: int) -> tuple[float, float, float]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure, kind, nodes).result()
+def _side_by_side(kind: str) -> list[tuple[float, float, float]]:
+    """By size: milliseconds a snapshot, megabytes, and the warm-up's seconds. They take turns."""
+    with ExitStack() as stack:
+        pools = [stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"))) for _ in _SIZES]
+        warmups = [p.submit(_warm_up, kind, n).result() for p, n in zip(pools, _SIZES, strict=True)]
+        rounds = [[pool.submit(_feed, _STEPS).result() for pool in pools] for _ in range(_ROUNDS)]
+        peaks = [pool.submit(_peak_megabytes).result() for pool in pools]
+    return list(zip(1e3 * np.mean(rounds, axis=0) / _STEPS, peaks, warmups, strict=True))
 
 
-def _measure(kind: str, nodes: int) -> tuple[float, float, float]:
-    detector, rng = Detector(_GRAPHS[kind](nodes)), np.random.default_rng(0)
+def _warm_up(kind: str, nodes: int) -> float:
+    global _detector
+    _detector = Detector(_GRAPHS[kind](nodes))
+    return _feed(_detector.settings.warmup_steps + 1)
 
-    def feed(steps: int) -> float:
-        return sum(feeding(detector, rng.normal(size=(1, nodes, 3))) for _ in range(steps))
 
-    warmup = feed(detector.settings.warmup_steps + 1)
-    step = feed(_STEPS) / _STEPS
+def _feed(steps: int) -> float:
+    shape = 1, len(_detector.nodes), 3
+    return sum(feeding(_detector, _rng.normal(size=shape)) for _ in range(steps))
+
+
+def _peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return step * 1e3, peak / (1e6 if sys.platform == "darwin" else 1e3), warmup
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)

@@ -7,6 +7,11 @@ COPY pipeline pipeline
 COPY topics topics
 RUN python -m venv --without-pip /opt/ockg \
     && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt .
+# The libraries' own tests, headers, notebook widgets and network services.
+WORKDIR /opt/ockg/lib/python3.11/site-packages
+RUN find . -type d -name tests -prune -exec rm -r {} + \
+    && rm -rf pyarrow/include pyarrow/*flight* \
+        plotly/labextension plotly/package_data/widgetbundle.js /opt/ockg/share
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home --home-dir /data ockg \
