@@ -1,4 +1,8 @@
-"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process."""
+"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process.
+
+Both get one dictionary. Left to itself, a warm-up draws about 29 or about 36 atoms by chance,
+whatever the graph's size, and that alone moves the time by half.
+"""
 
 import resource
 import sys
@@ -6,17 +10,21 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context
+from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 import numpy as np
 
 from benchmarks.snapshot import Row, feeding
-from ockg.detector import Detector
+from ockg.detector import Detector, tuning
 
 _GRAPHS = {
     "tree with hubs": lambda nodes: nx.barabasi_albert_graph(nodes, 1, seed=0),
     "grid": lambda nodes: nx.grid_2d_graph(*{1000: (25, 40), 10_000: (100, 100)}[nodes]),
 }
+# Half the median distance between standard normal readings, as the warm-up would choose.
+_SIGMA = 1.09
 _SIZES = (1000, 10_000)
 _ROUNDS, _STEPS = 40, 10
 
@@ -52,7 +60,10 @@ def _side_by_side(kind: str) -> list[tuple[float, float, float]]:
 def _warm_up(kind: str, nodes: int) -> float:
     global _detector
     _detector = Detector(_GRAPHS[kind](nodes))
-    return _feed(_detector.settings.warmup_steps + 1)
+    points = np.random.default_rng(1).normal(size=(4000, 3))
+    common = tuning._finest_covering(points, _SIGMA, _detector.settings.max_atoms)
+    with mock.patch.object(tuning, "_finest_covering", return_value=common):
+        return _feed(_detector.settings.warmup_steps + 1)
 
 
 def _feed(steps: int) -> float:
@@ -61,5 +72,7 @@ def _feed(steps: int) -> float:
 
 
 def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux, getrusage would count the parent's peak too.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6

@@ -1,8 +1,10 @@
 """The estimation step of the paper's Algorithm 1: readings in, raw node scores out."""
 
 import dataclasses
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +20,10 @@ from ockg.detector.windows import Windows
 _WINDOWS_BETWEEN_REBUILDS = 32
 _STEPS_BETWEEN_PRECONDITIONERS = 256
 _ROUGH = 32
+# Moments of this size come from main memory, and one thread spends much of its time waiting.
+_BYTES_WORTH_A_THREAD = 8_000_000
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,8 @@ class Scorer:
         slide = self.windows.push(snapshot)
         self.steps += 1
         learn = learn and self.steps >= self.learn_from
-        for direction in self.directions:
-            if direction.slide(slide, self.windows, learn):
-                self.learn_from = self.steps + self.pause
+        if any(self._each(Direction.slide, slide, self.windows, learn)):
+            self.learn_from = self.steps + self.pause
         if self.steps % (_WINDOWS_BETWEEN_REBUILDS * self.windows.length) == 0:
             self._rebuild()
         elif self.steps % _STEPS_BETWEEN_PRECONDITIONERS == 0:
@@ -77,8 +82,8 @@ class Scorer:
             scores = self.nougat.evaluate(self.directions[0], slide)
             self.nougat.descend(self.directions[0])
             return scores
-        forward, backward = self.directions
-        return forward.divergence(network) + backward.divergence(network)
+        forward, backward = self._each(Direction.divergence, network)
+        return forward + backward
 
     def replace(self, nodes: Ints, readings: Floats) -> None:
         """Give `nodes` new windows: (2n, len(nodes), features), complete."""
@@ -86,5 +91,14 @@ class Scorer:
         self._rebuild()
 
     def _rebuild(self) -> None:
-        for direction in self.directions:
-            direction.rebuild(self.windows)
+        self._each(Direction.rebuild, self.windows)
+
+    def _each(self, work: Callable[..., _T], *arguments: object) -> list[_T]:
+        """The directions write to nothing that they share, so a large graph's run side by side."""
+        first, *others = self.directions
+        if first.moments.second.nbytes < _BYTES_WORTH_A_THREAD:
+            return [work(direction, *arguments) for direction in self.directions]
+        # A pool that outlived the call would not survive a fork.
+        with ThreadPoolExecutor(1) as pool:
+            pending = [pool.submit(work, other, *arguments) for other in others]
+            return [work(first, *arguments), *(one.result() for one in pending)]

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ockg.detector import Settings
+from ockg.detector import Detector, Settings
 from ockg.detector.dictionary import Dictionary, kernel
 from ockg.detector.network import Network
 from ockg.detector.problem import Problem
@@ -95,3 +95,15 @@ def test_a_full_dictionary_evicts_its_most_redundant_atom(fixed, left, stayed):
     dictionary = Dictionary(np.array([[0.0], [10.0], [12.0]]), 1.0, 0.5, 3, fixed)
     assert dictionary.admit(np.array([[0.1], [30.0]])).tolist() == stayed
     assert dictionary.atoms.ravel().tolist() == left
+
+
+def test_directions_in_two_threads_give_the_same_bits(monkeypatch):
+    def scores():
+        detector = Detector(nx.path_graph(12), window=10, warmup=60, preset="paper", solver="pcg")
+        stream = np.random.default_rng(0).normal(size=(400, 12, 2))
+        stream[200:, :4] += 3
+        return np.array([detector.update(x).node_scores for x in stream][60:])
+
+    alone = scores()
+    monkeypatch.setattr("ockg.detector.scorer._BYTES_WORTH_A_THREAD", 0)
+    np.testing.assert_array_equal(scores(), alone)
