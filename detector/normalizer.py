@@ -66,9 +66,9 @@ class Normalizer:
         """The last `steps` snapshots, scaled."""
         return self.scaling.apply(*self.residuals(history, steps))
 
-    def residuals(self, history: History, steps: int, ago: int = 0) -> tuple[Floats, Floats]:
+    def residuals(self, history: History, steps: int) -> tuple[Floats, Floats]:
         """The last `steps` snapshots less the baseline, and their swell."""
-        residuals, phases = self.baseline.residuals(history, steps, ago)
+        residuals, phases = self.baseline.residuals(history, steps, ago=0)
         return residuals, self.swell.take(phases, axis=0)
 
     def follow(self, history: History, unsettled: Ints) -> None:

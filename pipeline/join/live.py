@@ -187,8 +187,9 @@ class LiveJoin:
             source.pending += len(held)
 
     def _elect(self, now: float) -> None:
-        unread = any(source.has_more for source in self.sources)
-        if not self._first_vote or (unread and not self._election.heard_all):
+        if not self._first_vote:
+            return
+        if not self._election.heard_all and any(source.has_more for source in self.sources):
             return
         layout = self._election.result(waited=now >= self.slots.deadline(*self._first_vote, now))
         stuck = not self._election.has_votes and any(source.full for source in self.sources)
