@@ -14,7 +14,7 @@ from ockg.pipeline.worker.remote_scorer import open_scorer, serve
 from ockg.pipeline.worker.scorer import Scorer
 from ockg.topics.readings import ReadingError
 from tests.kafka.worker.streams import Stream
-from tests.pipeline.worker.stored_state import incoming, planned
+from tests.release.tables import incoming, planned
 
 
 class InThreads:

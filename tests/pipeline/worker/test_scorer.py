@@ -11,8 +11,8 @@ from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.pipeline.worker.records import Incoming, SnapshotCodec
 from ockg.pipeline.worker.scorer import Scorer
 from tests.kafka.worker.streams import AUTO, Stream
-from tests.pipeline.worker.stored_state import events, incoming, planned
 from tests.pipeline.worker.tables import Tables
+from tests.release.tables import events, incoming, planned
 
 
 @pytest.fixture(scope="module")

@@ -1,16 +1,10 @@
-"""Table contents as a released version wrote them, kept for later versions to open.
-
-    python -m tests.pipeline.worker.stored_state
-
-writes stored/<version>.zip. Run it when a release changes a stored format, and keep the old files.
-"""
+"""What a worker keeps in its tables, as a zip file."""
 
 import asyncio
 import json
 import math
 import tempfile
 import zipfile
-from importlib.metadata import version
 from pathlib import Path
 
 from ockg.pipeline.config import Config
@@ -24,7 +18,6 @@ from tests.kafka.worker.streams import AUTO, Stream
 from tests.pipeline.join.bench import Bench, reading
 from tests.pipeline.worker.tables import Tables
 
-FOLDER = Path(__file__).with_name("stored")
 SAVED_AT = 190
 
 
@@ -67,7 +60,7 @@ def read_tables(path):
     return tables
 
 
-def main():
+def write_tables(path):
     tables, bench = Tables(), waiting_join()
     with tempfile.TemporaryDirectory() as name:
         stream = stored_stream(Path(name))
@@ -79,12 +72,7 @@ def main():
         (tables.join, cursor_checkpoint(cursor_of(bench.join), {})),
     ):
         asyncio.run(Checkpoints("g", stores, tables.guard).save(checkpoint))
-    FOLDER.mkdir(exist_ok=True)
-    with zipfile.ZipFile(FOLDER / f"{version('ockg')}.zip", "w") as archive:
+    with zipfile.ZipFile(path, "w") as archive:
         for table, store in (tables.stores | tables.join).items():
             for key, value in store.data.items():
                 archive.writestr(zipfile.ZipInfo(f"{table}/{key}"), value, zipfile.ZIP_DEFLATED)
-
-
-if __name__ == "__main__":
-    main()

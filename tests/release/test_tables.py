@@ -1,18 +1,20 @@
+from pathlib import Path
+
 import pytest
 
 from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.pipeline.worker.joining import stored_cursor
 from ockg.pipeline.worker.scorer import Scorer
-from tests.pipeline.worker import stored_state as stored
+from tests.release import tables as stored
 
-VERSIONS = sorted(stored.FOLDER.glob("*.zip"))
+VERSIONS = sorted(Path(__file__).parent.glob("*/tables.zip"))
 
 
 def test_a_state_is_kept():
     assert VERSIONS
 
 
-@pytest.mark.parametrize("path", VERSIONS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", VERSIONS, ids=lambda path: path.parent.name)
 def test_a_released_detector_state_goes_on_to_find_the_change(path, tmp_path):
     stream, tables = stored.stored_stream(tmp_path), stored.read_tables(path)
     checkpoint = Checkpoints("g", tables.stores, tables.guard).load()
@@ -25,7 +27,7 @@ def test_a_released_detector_state_goes_on_to_find_the_change(path, tmp_path):
     assert {node["node"] for node in found["nodes"][:2]} == {"n0", "n1"}
 
 
-@pytest.mark.parametrize("path", VERSIONS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", VERSIONS, ids=lambda path: path.parent.name)
 def test_a_released_cursor_takes_up_its_waiting_reading(path):
     bench, tables = stored.waiting_join(), stored.read_tables(path)
     bench.cursor = stored_cursor(Checkpoints("g", tables.join, tables.guard).load())
