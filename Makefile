@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # Most of the libraries' modules are never imported, and compiling them all takes a minute.
 INSTALL := $(BIN)/python -m pip install --no-compile --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test bench lint types clean
+.PHONY: demo test quick bench lint types clean
 
 demo: $(VENV)/.ockg
 	@$(BIN)/ockg demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(PYTEST_ARGS)
+
+quick: $(VENV)/.test
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not (broker or browser or slow)' $(PYTEST_ARGS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)

@@ -20,12 +20,12 @@ import numpy as np
 import orjson
 from aiokafka import TopicPartition
 
+from harness.deployment import Deployment
+from harness.streams import Stream
 from ockg.detector import Detector
-from ockg.pipeline.broker import local_broker
+from ockg.pipeline.kafka.broker import local_broker
 from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.kafka.publisher import Publisher, publishing
-from tests.kafka.worker.deployment import Deployment
-from tests.kafka.worker.streams import Stream
 
 NODES, FEATURES, WARMUP = 100, 3, 1000
 SETTINGS = {"window": 50, "warmup": WARMUP, "max_dictionary": 40}

@@ -17,7 +17,8 @@ import networkx as nx
 import numpy as np
 
 from benchmarks.snapshot import Row, feeding
-from ockg.detector import Detector, tuning
+from ockg.detector import Detector
+from ockg.detector.calibration import tuning
 
 _GRAPHS = {
     "tree with hubs": lambda nodes: nx.barabasi_albert_graph(nodes, 1, seed=0),

@@ -81,8 +81,8 @@ def _run(folder: Path, steps: int, form: str) -> Run:
 
 
 def _time_reading(path: Path, graph_path: Path) -> float:
-    from ockg.pipeline.join import join_sorted
-    from ockg.pipeline.recordings import ReadingOptions, open_with_graph
+    from ockg.pipeline.core.join import join_sorted
+    from ockg.pipeline.files.recordings import ReadingOptions, open_with_graph
 
     start = time.perf_counter()
     recording, graph = open_with_graph([path], graph_path, ReadingOptions())

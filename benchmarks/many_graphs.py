@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.kafka_path import FEATURES, NODES
-from ockg.pipeline.broker import local_broker
-from tests.kafka.worker.deployment import Deployment
-from tests.kafka.worker.streams import FIXED, Stream
+from harness.deployment import Deployment
+from harness.streams import FIXED, Stream
+from ockg.pipeline.kafka.broker import local_broker
 
 GRAPHS, SECONDS, STEPS = 84, 5, 8
 # The warm-ups are kept short by giving all that they would tune.

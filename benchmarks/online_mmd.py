@@ -23,7 +23,7 @@ def rows(python: Path | None) -> Iterator[tuple[str, str, str]]:
         yield "alibi-detect's online MMD", "not run: it needs --alibi-python", ""
         return
     from ockg.detector import Detector
-    from ockg.pipeline.simulation import SCENARIOS
+    from ockg.pipeline.study.simulation import SCENARIOS
 
     rng, scenario = np.random.default_rng(0), SCENARIOS["IIa"]
     graph = scenario.graph(rng)

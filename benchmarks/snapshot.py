@@ -8,10 +8,10 @@ from statistics import median
 import numpy as np
 
 from ockg.detector import Detector, Settings
-from ockg.detector.network import Network
-from ockg.detector.scorer import Recipe, Scorer
-from ockg.detector.tuning import tune_for_power
-from ockg.pipeline.simulation import SCENARIOS
+from ockg.detector.calibration.tuning import tune_for_power
+from ockg.detector.estimator.scorer import Recipe, Scorer
+from ockg.detector.stream.network import Network
+from ockg.pipeline.study.simulation import SCENARIOS
 
 Row = tuple[str, str, str]
 WINDOW, ATOMS = 50, 40

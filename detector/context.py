@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ockg.detector.arrays import Floats
+from ockg.detector.calibration.warmup import solver_network
 from ockg.detector.errors import SettingsError, StateError
-from ockg.detector.network import Network
+from ockg.detector.numerics.arrays import Floats
 from ockg.detector.settings import Settings
-from ockg.detector.warmup import solver_network
+from ockg.detector.stream.network import Network
 
 
 class Context:

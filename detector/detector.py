@@ -13,21 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ockg.detector import state
+from ockg.detector.alarms.notices import readiness_notices
+from ockg.detector.alarms.silence import Silence
+from ockg.detector.alarms.watch import Watch
+from ockg.detector.calibration.warmup import warm_up
 from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
-from ockg.detector.history import History
-from ockg.detector.limits import check_size
-from ockg.detector.notices import readiness_notices
-from ockg.detector.regression import LAGS
+from ockg.detector.normal.regression import LAGS
 from ockg.detector.results import Localization, Notice, Result
 from ockg.detector.settings import Settings
-from ockg.detector.silence import Silence
-from ockg.detector.snapshots import checked_snapshot
-from ockg.detector.warmup import warm_up
-from ockg.detector.watch import Watch
+from ockg.detector.stream.history import History
+from ockg.detector.stream.limits import check_size
+from ockg.detector.stream.snapshots import checked_snapshot
 
 
-@state.stored
+@state.stored("Progress")
 @dataclass
 class Progress:
     """All of a detector's mutable state."""

@@ -4,13 +4,13 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ockg.detector.arrays import Floats
 from ockg.detector.errors import DetectorError
-from ockg.detector.network import Network
-from ockg.detector.problem import Problem
+from ockg.detector.estimator.problem import Problem
+from ockg.detector.estimator.windows import pair_moments
+from ockg.detector.numerics.arrays import Floats
 from ockg.detector.settings import SETTINGS
-from ockg.detector.snapshots import as_numbers
-from ockg.detector.windows import pair_moments
+from ockg.detector.stream.network import Network
+from ockg.detector.stream.snapshots import as_numbers
 
 
 def estimate_divergence(

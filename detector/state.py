@@ -3,8 +3,8 @@
     "OCKG" | version, u32 | CRC-32 of the rest, u32 | header length, u64 | header | arrays
 
 Numbers are little-endian. The header is a tree of JSON values in which `{"array": …}` points into
-the arrays and `{"object": …}` holds the fields of a class marked `@stored`. Those classes' names
-and fields are therefore part of the format: changing one takes a new version and a migration.
+the arrays and `{"object": …}` holds the fields of a class marked `@stored`. The name given
+there and the fields are part of the format: changing one takes a new version and a migration.
 """
 
 import dataclasses
@@ -12,13 +12,13 @@ import json
 import math
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ockg.detector.arrays import aligned_zeros
 from ockg.detector.errors import StateError
+from ockg.detector.numerics.arrays import aligned_zeros
 
 VERSION = 1
 
@@ -27,14 +27,19 @@ _PREFIX = struct.Struct("<4sII")
 _LENGTH = struct.Struct("<Q")
 _DTYPES = ("<f4", "<f8", "<i4", "<i8", "|b1", "|u1")
 _CLASSES: dict[str, type] = {}
+_NAMES: dict[type, str] = {}
 
 _Class = TypeVar("_Class", bound=type)
 
 
-def stored(cls: _Class) -> _Class:
-    """Let a dataclass be saved. Fields with `init=False` are caches, and are left out."""
-    _CLASSES[cls.__name__] = cls
-    return cls
+def stored(name: str) -> Callable[[_Class], _Class]:
+    """Let a dataclass be saved as `name`. Fields with `init=False` are caches, and are left out."""
+
+    def register(cls: _Class) -> _Class:
+        _CLASSES[name], _NAMES[cls] = cls, name
+        return cls
+
+    return register
 
 
 def encode(tree: object, leaving_out: Iterable[object] = ()) -> bytes:
@@ -89,7 +94,7 @@ class _Writer:
         if dataclasses.is_dataclass(value):
             names = [field.name for field in dataclasses.fields(value) if field.init]
             fields = {name: self.flatten(getattr(value, name)) for name in names}
-            return {"object": [type(value).__name__, fields]}
+            return {"object": [_NAMES[type(value)], fields]}
         return value
 
 

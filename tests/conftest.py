@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The broker tests share one process, and so one broker. Any other file stays in one piece."""
     for item in items:
-        group = "kafka" if item.nodeid.startswith("tests/kafka/") else item.path.stem
+        group = "kafka" if item.get_closest_marker("broker") else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from ockg.pipeline.broker.server import KAFKA_VERSION
 from ockg.pipeline.config import load_config
-from ockg.pipeline.simulation import simulate
+from ockg.pipeline.kafka.broker.server import KAFKA_VERSION
+from ockg.pipeline.study.simulation import simulate
 from ockg.topics.names import graph_partition
 
 ROOT = Path(__file__).parents[1]

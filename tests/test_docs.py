@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.terminal import ockg
 from ockg.detector.settings import SETTINGS, Settings
-from tests.terminal import ockg
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])

@@ -1,4 +1,4 @@
-from benchmarks.public_recordings import CLOSED, chicago, routers, water
+from harness.public_recordings import CLOSED, chicago, routers, water
 
 
 def test_the_closed_stations_of_chicago(datasets):

@@ -10,13 +10,14 @@ import networkx as nx
 
 from ockg.detector.settings import Settings
 from ockg.pipeline.batch.scores import ScoresFile
-from ockg.pipeline.console import EventPrinter, note, progress, summarize_reading
-from ockg.pipeline.console.status import write_json
-from ockg.pipeline.join import join_sorted
-from ockg.pipeline.monitor import Monitor
+from ockg.pipeline.batch.summary import summarize_reading
+from ockg.pipeline.core.join import join_sorted
+from ockg.pipeline.core.monitor import Monitor
+from ockg.pipeline.files.recordings import Recording
 from ockg.pipeline.names import counted
-from ockg.pipeline.recordings import Recording
-from ockg.pipeline.report import Report
+from ockg.pipeline.views.console import EventPrinter, note, progress
+from ockg.pipeline.views.console.status import write_json
+from ockg.pipeline.views.report import Report
 from ockg.topics import Alarm, Localization, Notice, encode
 
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import orjson
 
-from ockg.pipeline.monitor import Verdict
+from ockg.pipeline.core.monitor import Verdict
 from ockg.pipeline.names import as_cell
 from ockg.pipeline.outputs import writing
 from ockg.topics.times import format_time

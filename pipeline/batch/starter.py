@@ -10,7 +10,7 @@ import orjson
 from ockg.detector.settings import SETTINGS, Settings
 from ockg.pipeline.config import GraphConfig, KafkaConfig
 from ockg.pipeline.config.durations import format_duration
-from ockg.pipeline.recordings import Recording
+from ockg.pipeline.files.recordings import Recording
 from ockg.pipeline.text import printable
 from ockg.topics.names import raw_topics
 from ockg.topics.readings import encode_reading

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from ockg.pipeline.broker import local_broker
-from ockg.pipeline.broker.server import KAFKA_VERSION
 from ockg.pipeline.cli.stopping import sigterm_interrupts
+from ockg.pipeline.kafka.broker import local_broker
+from ockg.pipeline.kafka.broker.server import KAFKA_VERSION
 
 
 @click.command()

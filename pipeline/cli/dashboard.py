@@ -43,11 +43,14 @@ def command(
     """Serve a live view of the output topics, until interrupted. It only reads."""
     import asyncio
 
+    from ockg.pipeline.cli.logs import configure_command_logging
     from ockg.pipeline.cli.stopping import sigterm_interrupts
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.dashboard import serve_dashboard
-    from ockg.pipeline.graphs import read_graph
-    from ockg.pipeline.observability.logs import configure_command_logging
+    from ockg.pipeline.files.graphs import read_graph
+    from ockg.pipeline.kafka import check_broker
+    from ockg.pipeline.kafka.dashboard_feed import Feed
+    from ockg.pipeline.views.dashboard import serve_dashboard
+    from ockg.pipeline.views.report.view import GraphView
 
     def announce(address: str) -> None:
         click.echo(f"Dashboard at {address} (Ctrl-C stops it)")
@@ -58,16 +61,18 @@ def command(
     if coordinates:
         _place(graphs.values(), coordinates)
     with sigterm_interrupts(), suppress(KeyboardInterrupt):
-        asyncio.run(
-            serve_dashboard(
-                config, graphs, host=host, port=port, history=history, on_ready=announce
-            )
-        )
+        asyncio.run(check_broker(config.kafka))
+        views = {
+            name: GraphView(name, graph, config.graphs[name].settings, history)
+            for name, graph in graphs.items()
+        }
+        feed = Feed(config.kafka, views, history)
+        asyncio.run(serve_dashboard(config, feed, host=host, port=port, on_ready=announce))
 
 
 def _place(graphs: Collection["nx.Graph"], path: Path) -> None:
-    from ockg.pipeline.console import note
-    from ockg.pipeline.graphs.coordinates import place_nodes, read_coordinates
+    from ockg.pipeline.files.graphs.coordinates import place_nodes, read_coordinates
+    from ockg.pipeline.views.console import note
 
     coordinates, refusals = read_coordinates(path), []
     for graph in graphs:

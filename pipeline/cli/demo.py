@@ -25,8 +25,8 @@ def command(report: Path, seed: int) -> None:
     """
     if not os.access(report.parent, os.W_OK):
         raise InputError(f"{report}: its folder is missing or read-only. Change --report.")
-    from ockg.pipeline.demo import run_demo
-    from ockg.pipeline.observability.logs import configure_command_logging
+    from ockg.pipeline.cli.logs import configure_command_logging
+    from ockg.pipeline.study.demo import run_demo
 
     configure_command_logging()
     with sigterm_interrupts():

@@ -79,12 +79,12 @@ def command(
     inputs = [*recordings, graph_file, config, coordinates]
     check_outputs({"--scores": scores, "--report": report}, inputs)
 
-    from ockg.pipeline.console import note
-    from ockg.pipeline.graphs.coordinates import place_nodes, read_coordinates
-    from ockg.pipeline.recordings import open_with_graph
+    from ockg.pipeline.files.graphs.coordinates import place_nodes, read_coordinates
+    from ockg.pipeline.files.recordings import open_with_graph
+    from ockg.pipeline.views.console import note, progress
 
     places = coordinates and read_coordinates(coordinates, reading.encoding, reading.decimal)
-    recording, graph = open_with_graph(recordings, graph_file, reading)
+    recording, graph = open_with_graph(recordings, graph_file, reading, progress)
     with recording:
         unplaced = place_nodes(graph, places) if places else []
         for text in (*graph.graph["notes"], *recording.notes, *unplaced):

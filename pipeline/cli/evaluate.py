@@ -56,12 +56,12 @@ def command(
     """Measure detection quality on simulated streams, beside the paper's figures."""
     import orjson
 
-    from ockg.pipeline.console.status import note, write_lines
-    from ockg.pipeline.evaluation import summary
-    from ockg.pipeline.evaluation.changes import change_trials
-    from ockg.pipeline.evaluation.curves import roc_page
-    from ockg.pipeline.evaluation.false_alarms import calm_trials
-    from ockg.pipeline.evaluation.runner import run_trials
+    from ockg.pipeline.study.evaluation import summary
+    from ockg.pipeline.study.evaluation.changes import change_trials
+    from ockg.pipeline.study.evaluation.curves import roc_page
+    from ockg.pipeline.study.evaluation.false_alarms import calm_trials
+    from ockg.pipeline.study.evaluation.runner import run_trials
+    from ockg.pipeline.views.console.status import note, write_lines
 
     pages = {}
     with sigterm_interrupts():

@@ -8,8 +8,8 @@ import click
 
 from ockg.pipeline.cli.recording_flags import FILE, interval_flag, reading_flags, reading_options
 from ockg.pipeline.errors import InputError
+from ockg.pipeline.files.recordings import ReadingOptions
 from ockg.pipeline.outputs import check_outputs
-from ockg.pipeline.recordings import ReadingOptions
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -77,12 +77,12 @@ def command(
 
     import networkx as nx
 
-    from ockg.pipeline.console import note
-    from ockg.pipeline.graphs.building import nearest_in_space
-    from ockg.pipeline.graphs.coordinates import read_coordinates
-    from ockg.pipeline.graphs.writing import edge_list, write_graph
+    from ockg.pipeline.files.graphs.building import nearest_in_space
+    from ockg.pipeline.files.graphs.coordinates import read_coordinates
+    from ockg.pipeline.files.graphs.writing import edge_list, write_graph
     from ockg.pipeline.names import counted, listed
     from ockg.pipeline.text import printable
+    from ockg.pipeline.views.console import note
 
     if coordinates:
         places = read_coordinates(coordinates, reading.encoding, reading.decimal)
@@ -105,13 +105,14 @@ def command(
 def _from_correlations(
     paths: tuple[Path, ...], reading: ReadingOptions, neighbours: int, options: dict[str, Any]
 ) -> "nx.Graph":
-    from ockg.pipeline.console import note, progress, summarize_reading
-    from ockg.pipeline.graphs.building import nearest_in_behaviour, sample_history
-    from ockg.pipeline.join import join_sorted
+    from ockg.pipeline.batch.summary import summarize_reading
+    from ockg.pipeline.core.join import join_sorted
+    from ockg.pipeline.files.graphs.building import nearest_in_behaviour, sample_history
+    from ockg.pipeline.files.recordings import open_recording
     from ockg.pipeline.names import in_order
-    from ockg.pipeline.recordings import open_recording
+    from ockg.pipeline.views.console import note, progress
 
-    with open_recording(paths, reading) as recording, progress("Correlating"):
+    with open_recording(paths, reading, progress=progress) as recording, progress("Correlating"):
         for text in recording.notes:
             note(f"note: {text}")
         if recording.slots < _FEWEST_SNAPSHOTS:

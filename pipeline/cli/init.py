@@ -14,8 +14,8 @@ from ockg.pipeline.cli.detect import DEFAULT_GRAPH_NAME
 from ockg.pipeline.cli.recording_flags import FILE, interval_flag, reading_options, recording_flags
 from ockg.pipeline.cli.setting_flags import given_settings, setting_flags
 from ockg.pipeline.errors import InputError
+from ockg.pipeline.files.recordings import ReadingOptions
 from ockg.pipeline.outputs import check_outputs, writing
-from ockg.pipeline.recordings import ReadingOptions
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -55,11 +55,12 @@ def command(
     _check_new(out, inputs, force)
 
     from ockg.pipeline.batch.starter import Starter
-    from ockg.pipeline.console import note, summarize_reading
-    from ockg.pipeline.graphs.writing import write_graph
-    from ockg.pipeline.recordings import open_with_graph
+    from ockg.pipeline.batch.summary import summarize_reading
+    from ockg.pipeline.files.graphs.writing import write_graph
+    from ockg.pipeline.files.recordings import open_with_graph
+    from ockg.pipeline.views.console import note, progress
 
-    recording, graph = open_with_graph(recordings, graph_file, reading)
+    recording, graph = open_with_graph(recordings, graph_file, reading, progress)
     with recording:
         notes = [*graph.graph["notes"], *recording.notes]
         if recording.slots <= warmup:
@@ -110,7 +111,7 @@ def _stands_alone(path: Path, graph: "nx.Graph") -> bool:
     """Whether a worker, which has neither the recording nor the flags, reads the same graph."""
     import networkx as nx
 
-    from ockg.pipeline.graphs import read_graph
+    from ockg.pipeline.files.graphs import read_graph
 
     try:
         alone = read_graph(path) if path.is_file() else nx.Graph()

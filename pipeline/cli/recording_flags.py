@@ -11,7 +11,7 @@ import click
 
 from ockg.pipeline.config.durations import parse_duration
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.recordings.options import DATE_ORDERS, TIME_UNITS, ReadingOptions
+from ockg.pipeline.files.recordings.options import DATE_ORDERS, TIME_UNITS, ReadingOptions
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _MARKS = {"point": ".", "comma": ","}

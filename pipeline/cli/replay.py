@@ -48,14 +48,15 @@ def command(
     """
     import asyncio
 
+    from ockg.pipeline.batch.summary import summarize_reading
+    from ockg.pipeline.cli.logs import configure_command_logging
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.console import note, progress, summarize_reading
-    from ockg.pipeline.graphs import read_graph
-    from ockg.pipeline.join import join_sorted
+    from ockg.pipeline.core.join import join_sorted
+    from ockg.pipeline.files.graphs import read_graph
+    from ockg.pipeline.files.recordings import open_recording
+    from ockg.pipeline.kafka.replay import Replay
     from ockg.pipeline.names import counted
-    from ockg.pipeline.observability.logs import configure_command_logging
-    from ockg.pipeline.recordings import open_recording
-    from ockg.pipeline.replay import Replay
+    from ockg.pipeline.views.console import note, progress
     from ockg.topics.times import format_time
 
     configure_command_logging()
@@ -66,7 +67,7 @@ def command(
     replay = Replay(config, name, nodes)
     features = graph.features if isinstance(graph.features, tuple) else ()
     how = reading_options(options, interval=interval, graph_name=name, features=features)
-    with sigterm_interrupts(), open_recording(recordings, how, graph_nodes=nodes) as recording:
+    with sigterm_interrupts(), open_recording(recordings, how, nodes, progress) as recording:
         for remark in recording.notes:
             note(remark)
         if isinstance(graph.features, int) and recording.width != graph.features:

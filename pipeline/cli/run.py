@@ -15,8 +15,8 @@ def command(config_path: Path) -> None:
     It creates the topics that are missing and runs until SIGTERM or Ctrl-C. Start more workers
     with the same file to share out the graphs and to take over from each other.
     """
+    from ockg.pipeline.cli.logs import configure_logging
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.observability.logs import configure_logging
 
     config = load_config(config_path)
     configure_logging(config.worker.log_format, config.worker.log_level)

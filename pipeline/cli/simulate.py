@@ -15,7 +15,7 @@ SCENARIO_NAMES = ("Ia", "Ib", "IIa", "IIb")
 @click.option("--seed", default=0, type=click.IntRange(0), show_default=True, help="Random seed.")
 def command(scenario: str, out: Path, seed: int) -> None:
     """Write one of the paper's scenarios: recording.csv, edges.csv, truth.json and ockg.toml."""
-    from ockg.pipeline.simulation import simulate, write_simulation
+    from ockg.pipeline.study.simulation import simulate, write_simulation
 
     simulation = simulate(scenario, seed)
     write_simulation(simulation, out)

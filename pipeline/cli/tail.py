@@ -31,9 +31,9 @@ def command(
     """
     import asyncio
 
+    from ockg.pipeline.cli.logs import configure_command_logging
     from ockg.pipeline.config import load_config
     from ockg.pipeline.kafka.tail import tail
-    from ockg.pipeline.observability.logs import configure_command_logging
 
     configure_command_logging()
     config = load_config(config_path)

@@ -44,8 +44,8 @@ def describe(config_path: Path, as_json: bool) -> None:
     import asyncio
     import json
 
-    from ockg.pipeline.console.status import write_lines
     from ockg.pipeline.kafka.inventory import inventory_lines, take_inventory
+    from ockg.pipeline.views.console.status import write_lines
 
     entries = asyncio.run(take_inventory(*_load(config_path)))
     lines = (json.dumps(vars(e)) for e in entries) if as_json else inventory_lines(entries)
@@ -53,9 +53,9 @@ def describe(config_path: Path, as_json: bool) -> None:
 
 
 def _load(path: Path) -> tuple["Config", "RawTopics"]:
+    from ockg.pipeline.cli.logs import configure_command_logging
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.graphs import read_graph
-    from ockg.pipeline.observability.logs import configure_command_logging
+    from ockg.pipeline.files.graphs import read_graph
 
     configure_command_logging()
     config = load_config(path)

@@ -1,4 +1,7 @@
-"""Talking to a cluster: connecting, creating topics, and following the output topics."""
+"""Talking to a cluster: connecting, creating topics, replaying a recording, following the outputs.
+
+`broker` runs a local one.
+"""
 
 from ockg.pipeline.kafka.admin import (
     MAX_EVENT_BYTES,

@@ -10,11 +10,11 @@ from functools import partial
 import orjson
 
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.console import EventPrinter, note
-from ockg.pipeline.console.events import readable_time
-from ockg.pipeline.console.status import write_json, write_lines
 from ockg.pipeline.kafka.follow import follow
 from ockg.pipeline.names import counted
+from ockg.pipeline.views.console import EventPrinter, note
+from ockg.pipeline.views.console.events import readable_time
+from ockg.pipeline.views.console.status import write_json, write_lines
 from ockg.topics import DecodeError, Notice, Reject, Score, Snapshot, decode
 
 

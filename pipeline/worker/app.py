@@ -17,9 +17,9 @@ from mode import CrashingSupervisor
 from ockg.pipeline.config import Config
 from ockg.pipeline.config.durations import SECOND
 from ockg.pipeline.kafka import faust_options
-from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.graphs import OwnedGraphs
 from ockg.pipeline.worker.lease import Lease
+from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.recovery import CarefulConsumer, RecoveryWatch

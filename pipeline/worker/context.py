@@ -8,8 +8,8 @@ from typing import Any
 
 from ockg.pipeline.config import WorkerConfig
 from ockg.pipeline.config.durations import SECOND
-from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.inbox import Inbox
+from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.outputs import Outputs
 from ockg.pipeline.worker.plan import GraphPlan
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 from aiokafka.protocol.api import RequestHeader_v1, ResponseHeader_v0
 from aiokafka.record.memory_records import MemoryRecords
 
+from ockg.pipeline.core.join.sources import Record
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.join.sources import Record
 
 Place = tuple[bytes, int]
 """A topic and a partition."""

@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Iterable
 
+from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.join.values import Snapshot
 from ockg.pipeline.worker.records import Incoming
 
 _STALL_SECONDS = 30

@@ -11,10 +11,10 @@ from typing import Any
 import orjson
 
 from ockg import topics
-from ockg.pipeline.join.live import LiveJoin
-from ockg.pipeline.join.resume import Resumption, cursor_of, positions_of
-from ockg.pipeline.join.sources import Record, Refusal, Source
-from ockg.pipeline.join.values import Snapshot
+from ockg.pipeline.core.join.live import LiveJoin
+from ockg.pipeline.core.join.resume import Resumption, cursor_of, positions_of
+from ockg.pipeline.core.join.sources import Record, Refusal, Source
+from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
 from ockg.pipeline.worker.context import Background, Cadence, Context

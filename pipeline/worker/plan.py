@@ -7,13 +7,13 @@ import networkx as nx
 from ockg.detector.errors import DetectorError
 from ockg.pipeline.config import Config, GraphConfig
 from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.core.join.features import Layout
+from ockg.pipeline.core.join.live import LiveJoin
+from ockg.pipeline.core.join.reader import Fields
+from ockg.pipeline.core.join.sources import Source
+from ockg.pipeline.core.monitor import Monitor
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.graphs import read_graph
-from ockg.pipeline.join.layout import Layout
-from ockg.pipeline.join.live import LiveJoin
-from ockg.pipeline.join.reader import Fields
-from ockg.pipeline.join.sources import Source
-from ockg.pipeline.monitor import Monitor
+from ockg.pipeline.files.graphs import read_graph
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaClient, AIOKafkaConsumer, TopicPartition
 from aiokafka.cluster import ClusterMetadata
 
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.join.sources import Record, Source
+from ockg.pipeline.core.join.sources import Record, Source
 from ockg.pipeline.kafka import client_options
 from ockg.pipeline.worker.fetch_session import FetchSession
 from ockg.pipeline.worker.fetch_wire import Part, Place

@@ -9,10 +9,10 @@ import numpy as np
 import orjson
 
 from ockg import topics
-from ockg.pipeline.join.layout import Layout
-from ockg.pipeline.join.reader import has_time
-from ockg.pipeline.join.sources import Refusal
-from ockg.pipeline.join.values import Snapshot
+from ockg.pipeline.core.join.features import Layout
+from ockg.pipeline.core.join.reader import has_time
+from ockg.pipeline.core.join.sources import Refusal
+from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.text import printable
 from ockg.topics.times import format_time, to_datetime
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from ockg import topics
 from ockg.detector.errors import StateError
-from ockg.pipeline.join.layout import Layout
-from ockg.pipeline.monitor import Verdict
+from ockg.pipeline.core.join.features import Layout
+from ockg.pipeline.core.monitor import Verdict
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint
 from ockg.pipeline.worker.plan import GraphPlan

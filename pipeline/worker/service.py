@@ -13,9 +13,9 @@ from aiokafka.errors import KafkaError
 from ockg.pipeline.config import Config
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.admin import create_topics, ensure_topics, raw_specs
-from ockg.pipeline.observability.endpoints import serve_endpoints
-from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.app import WorkerApp
+from ockg.pipeline.worker.endpoints import serve_endpoints
+from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
 from ockg.pipeline.worker.remote_scorer import serve
 from ockg.pipeline.worker.scoring_process import ScoringProcess, scoring_process

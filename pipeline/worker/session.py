@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from ockg.pipeline.config import Config
-from ockg.pipeline.observability.metrics import Metrics
 from ockg.pipeline.worker.checkpoints import Checkpoints, Store
 from ockg.pipeline.worker.context import Background, Context
 from ockg.pipeline.worker.detecting import Detecting
 from ockg.pipeline.worker.inbox import Inbox
 from ockg.pipeline.worker.joining import Joining
 from ockg.pipeline.worker.lease import Guard, Lease, LeaseLostError
+from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.outputs import Outputs, open_consumer, open_producer
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.raw import open_reader

@@ -4,9 +4,10 @@ import pytest
 from scipy import sparse
 
 from ockg.detector import DetectorError, estimate_divergence
-from ockg.detector.network import Network
-from ockg.detector.problem import Problem
-from ockg.detector.windows import pair_moments
+from ockg.detector.estimator.problem import Problem
+from ockg.detector.estimator.windows import pair_moments
+from ockg.detector.solver.elimination import elimination_of
+from ockg.detector.stream.network import Network
 from tests.detector import dense
 
 GRAPHS = {
@@ -41,7 +42,7 @@ def test_any_number_of_atoms(atoms):
 
 def test_a_graph_too_rich_to_factor_exactly():
     graph = nx.random_regular_graph(10, 500, seed=0)
-    assert len(Network.from_graph(graph).elimination.joins)
+    assert len(elimination_of(Network.from_graph(graph)).joins)
     arguments = *case(graph, atoms=3), 1.0, 0.1, 0.01, 0.001
     dense.assert_close(estimate_divergence(*arguments), dense.divergence(*arguments), 1e-6)
 
@@ -63,7 +64,7 @@ def test_large_graphs_keep_a_sparse_factor_and_a_short_solve(graph):
         *windows, problem.shares, np.linspace(-3, 3, 8)[:, None], 0.7, np.float64
     )
     _, iterations = problem.solve(moments, network, np.zeros_like(moments.vectors()))
-    assert len(network.elimination.later) < 20 * len(graph)
+    assert len(elimination_of(network).later) < 20 * len(graph)
     assert iterations < 15
 
 

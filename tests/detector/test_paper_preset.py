@@ -2,10 +2,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ockg.detector.cross_validation import cross_validate
-from ockg.detector.dictionary import Dictionary
-from ockg.detector.network import Network
-from ockg.detector.problem import Problem
+from ockg.detector.estimator.cross_validation import cross_validate
+from ockg.detector.estimator.dictionary import Dictionary
+from ockg.detector.estimator.problem import Problem
+from ockg.detector.stream.network import Network
 from tests.detector.streams import CORNER, FIXED, GRID, named, noise, plain, watch
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from ockg.detector import Detector
-from ockg.detector.season import find_season
+from ockg.detector.normal.season import find_season
 from tests.detector.streams import CORNER, GRID, Outcome, leads_with, noise, watch
 
 

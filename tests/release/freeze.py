@@ -13,8 +13,8 @@ from pathlib import Path
 
 from ockg import topics
 from ockg.detector import Detector
-from ockg.pipeline.join.values import Snapshot
-from ockg.pipeline.monitor import Monitor
+from ockg.pipeline.core.join.values import Snapshot
+from ockg.pipeline.core.monitor import Monitor
 from tests.release.moments import GRAPH, MOMENTS, SETTINGS
 from tests.release.surface import surface
 from tests.release.tables import write_tables

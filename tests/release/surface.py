@@ -11,7 +11,7 @@ import click
 
 from ockg.pipeline.cli.main import cli
 from ockg.pipeline.config.sections import Config, GraphConfig, keys_of
-from ockg.pipeline.observability.metrics import Metrics
+from ockg.pipeline.worker.metrics import Metrics
 from ockg.topics.names import OUTPUTS, RAW_TEMPLATE, STATE_TABLES, output_topic, state_topic
 
 

@@ -7,15 +7,15 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+from harness.streams import AUTO, Stream
 from ockg.pipeline.config import Config
-from ockg.pipeline.join.resume import cursor_of
+from ockg.pipeline.core.join.resume import cursor_of
 from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.pipeline.worker.joining import cursor_checkpoint
 from ockg.pipeline.worker.plan import plan_graphs
 from ockg.pipeline.worker.records import Incoming, SnapshotCodec
 from ockg.pipeline.worker.scorer import Scorer
-from tests.kafka.worker.streams import AUTO, Stream
-from tests.pipeline.join.bench import Bench, reading
+from tests.pipeline.core.join.bench import Bench, reading
 from tests.pipeline.worker.tables import Tables
 
 SAVED_AT = 190

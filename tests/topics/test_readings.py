@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ockg.pipeline.join.layout import Layout
-from ockg.pipeline.join.reader import Fields, RowPacker
+from ockg.pipeline.core.join.features import Layout
+from ockg.pipeline.core.join.reader import Fields, RowPacker
 from ockg.topics import Reading, ReadingError, decode_reading, encode_reading
 from ockg.topics.readings import MAX_FEATURES, MAX_NESTING, MAX_READING_BYTES, parse_record
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ockg.pipeline.cli.main import main
-from tests.pipeline.recordings.samples import save, table
+from tests.pipeline.files.recordings.samples import save, table
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from harness import terminal
 from ockg.topics import Alarm, Localization, decode
-from tests import terminal
-from tests.pipeline.recordings.samples import save, table
+from tests.pipeline.files.recordings.samples import save, table
 
 SETTINGS = ("--window", 10, "--warmup", 100)
 DETECT = ("detect", "plant.csv", "--graph", "edges.csv", *SETTINGS)

@@ -9,9 +9,9 @@ import pytest
 
 from ockg.detector.settings import SETTINGS
 from ockg.pipeline.cli import detect, graph, init
-from ockg.pipeline.graphs import read_graph
+from ockg.pipeline.files.graphs import read_graph
 from ockg.topics import Alarm, Localization, decode
-from tests.pipeline.recordings.samples import play, save
+from tests.pipeline.files.recordings.samples import play, save
 
 DOCS = Path(__file__).parents[3] / "docs"
 

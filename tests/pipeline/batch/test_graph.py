@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ockg.pipeline.graphs import read_graph
-from ockg.pipeline.graphs.coordinates import place_nodes, read_coordinates
-from tests.pipeline.recordings.samples import save, table
+from ockg.pipeline.files.graphs import read_graph
+from ockg.pipeline.files.graphs.coordinates import place_nodes, read_coordinates
+from tests.pipeline.files.recordings.samples import save, table
 
 
 def test_nearest_in_the_plane(ockg, tmp_path):

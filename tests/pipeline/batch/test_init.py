@@ -6,9 +6,9 @@ import pytest
 
 from ockg.detector import Settings
 from ockg.pipeline.config import load_config
-from ockg.pipeline.graphs import read_graph
+from ockg.pipeline.files.graphs import read_graph
 from tests.pipeline.batch.test_detect import DETECT
-from tests.pipeline.recordings.samples import long_rows, save, table
+from tests.pipeline.files.recordings.samples import long_rows, save, table
 
 INIT = ("init", *DETECT[1:])
 

@@ -5,10 +5,10 @@ import socket
 
 import pytest
 
+from harness.terminal import ockg
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import check_broker
-from tests.terminal import ockg
 
 COMMANDS = ["run", "replay in.csv", "tail alarms", "topics create", "topics describe", "dashboard"]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ockg.pipeline.join import Snapshot
+from ockg.pipeline.core.join import Snapshot
 from ockg.pipeline.worker.inbox import Inbox, OutOfStepError
 from ockg.pipeline.worker.records import Incoming
 

@@ -8,12 +8,12 @@ import threading
 
 import pytest
 
+from harness.streams import Stream
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.remote_scorer import open_scorer, serve
 from ockg.pipeline.worker.scorer import Scorer
 from ockg.topics.readings import ReadingError
-from tests.kafka.worker.streams import Stream
 from tests.release.tables import incoming, planned
 
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.streams import AUTO, Stream
 from ockg import topics
-from ockg.pipeline.join import Snapshot
+from ockg.pipeline.core.join import Snapshot
 from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.pipeline.worker.records import Incoming, SnapshotCodec
 from ockg.pipeline.worker.scorer import Scorer
-from tests.kafka.worker.streams import AUTO, Stream
 from tests.pipeline.worker.tables import Tables
 from tests.release.tables import events, incoming, planned
 

@@ -1,0 +1,1 @@
+"""What is expected of each signal: its level, cycle, memory and spread. `normalizer` joins them."""

@@ -1,0 +1,1 @@
+"""Arrays, robust summaries and compiled vector code. Nothing here knows about detection."""

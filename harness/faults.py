@@ -1,0 +1,261 @@
+"""Seeded faults against real workers and a real broker.
+
+    python -m harness.faults [--faults 50] [--seed 0] [--jobs 3]
+
+Every round feeds streams with bad records among them, strikes while the workers are busy, and
+then compares all six output topics with the events of an undisturbed run. The last round is one.
+"""
+
+import os
+import random
+import signal
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from itertools import chain, count
+from multiprocessing import get_context
+from pathlib import Path
+
+import click
+import numpy as np
+
+from harness.cluster import local_cluster
+from harness.deployment import Deployment
+from harness.streams import AUTO, FIXED, PERIOD, Stream, assert_undisturbed
+from harness.terminal import PATIENCE
+from ockg.pipeline.cli.stopping import sigterm_interrupts
+from ockg.pipeline.kafka.broker import local_broker
+
+PORTION = 40
+# A slot with a skipped reading stays open for ten more.
+_MAY_WAIT = 12
+
+
+class Ordeal:
+    """Each public method but `advance` and `verify` is one fault."""
+
+    def __init__(self, deployment, streams, seed, workers=1, broker=None, **tables):
+        self._deployment, self._streams, self._broker = deployment, streams, broker
+        self._random = random.Random(seed)
+        self._step, self._frozen, self._bad = 0, False, {}
+        self._lost = 0
+        for stream in streams:
+            stream.values[PERIOD // 2 : -PERIOD // 2 : PERIOD, 0] = np.nan
+        deployment.configure({stream.name: stream.keys for stream in streams}, **tables)
+        deployment.watch([t for one in streams for t in one.topics(deployment.config).values()])
+        for _ in range(workers):
+            deployment.start()
+        deployment.until_ready()
+
+    def advance(self, step):
+        self._feed(step)
+        self._settle(step)
+
+    def kill(self):
+        victim = self._strike()
+        self._replace(victim)
+
+    def kill_in_warmup(self):
+        """Just as the snapshot that ends the warm-up reaches the detector."""
+        stream, deployment = self._streams[0], self._deployment
+        victim = self._owner()
+        self._feed(stream.settings["warmup"] + 1)
+        deployment.until(lambda: self._count("snapshots") >= stream.settings["warmup"])
+        self._replace(victim)
+
+    def kill_before_localization(self):
+        stream, victim = self._streams[0], self._owner()
+        pairs = zip(stream.expected["alarms"], stream.expected["localizations"], strict=False)
+        alarm, found = next(
+            (alarm, found)
+            for alarm, found in pairs
+            if found["step"] > max(self._step, alarm["step"]) and found["step"] % PERIOD < 50
+        )
+        self._feed(found["step"])
+        self._deployment.until(lambda: alarm in self._deployment.events("alarms"))
+        self._replace(victim)
+        assert found not in self._deployment.events("localizations")
+
+    def kill_in_checkpoint(self):
+        """At the first chunk. Returns whether the manifest was indeed still unwritten."""
+        deployment, victim, keys = self._deployment, self._owner(), []
+
+        def kill_at_first_chunk(topic, record):
+            if topic != "state.join" and record.key.endswith(f"/{self._streams[0].name}".encode()):
+                if topic == "state.theta" and not keys:
+                    victim.process.send_signal(signal.SIGKILL)
+                if topic == "state.theta" or (keys and topic == "state.rest"):
+                    keys.append(record.key)
+
+        deployment.workers.remove(victim)
+        deployment.on_record = kill_at_first_chunk
+        self._feed(self._step + PORTION)
+        deployment.until(lambda: victim.process.poll() is not None)
+        deployment.catch_up()
+        deployment.on_record = lambda topic, record: None
+        deployment.workers.append(victim)
+        self._replace(victim)
+        return not any(b"/manifest/" in key for key in keys)
+
+    def join_and_leave(self):
+        deployment = self._deployment
+        newcomer = deployment.start()
+        deployment.until(lambda: "Serving" in newcomer.log)
+        self._feed_until(lambda: newcomer.get("/readyz"))
+        deployment.stop(self._strike())
+
+    def freeze(self):
+        """Until another worker has taken over and got ahead."""
+        deployment, self._frozen = self._deployment, True
+        spare = deployment.start() if len(deployment.workers) == 1 else None
+        victim = self._strike(self._owner())
+        victim.process.send_signal(signal.SIGSTOP)
+        self._feed(self._step + PORTION)
+        self._settle(self._step - _MAY_WAIT)
+        self._feed(self._step + PORTION)
+        victim.process.send_signal(signal.SIGCONT)
+        deployment.until_ready()
+        if spare:
+            deployment.stop(spare)
+
+    def restart_broker(self):
+        self._strike()
+        self._broker.stop(kill=self._random.random() < 0.5)
+        self._broker.start()
+
+    def lose_broker(self):
+        """One of a cluster's, for so long that its partitions must get other leaders."""
+        broker = self._broker[1 + self._lost % 2]
+        self._lost += 1
+        self._strike()
+        broker.stop(kill=True)
+        self._feed(self._step + PORTION)
+        self._settle(self._step - _MAY_WAIT)
+        broker.start()
+        self._deployment.until(lambda: self._deployment.run(self._deployment.in_sync()))
+
+    def kill_scoring_process(self):
+        deployment, victim = self._deployment, self._strike()
+        deployment.workers.remove(victim)
+        os.kill(victim.scoring_pid, signal.SIGKILL)
+        assert victim.process.wait(PATIENCE) == 1
+        assert "The scoring process ended on SIGKILL" in victim.log
+        deployment.ended.append(victim)
+        deployment.start()
+
+    def verify(self):
+        """Returns the number of events checked, and how many of them were repeats."""
+        deployment = self._deployment
+        self._feed(self._streams[0].length)
+        self._settle(self._step)
+        deployment.until_ready()
+        deployment.finish()
+        repeated = sum(assert_undisturbed(deployment, one, self._frozen) for one in self._streams)
+        rejects = deployment.events("rejects")
+        reasons = {
+            (one["topic"], one["partition"], one["offset"]): one["reason"] for one in rejects
+        }
+        assert reasons == self._bad
+        assert len({one["id"] for one in rejects}) == len(reasons)
+        assert self._frozen or len(rejects) == len(reasons)
+        return sum(map(len, deployment.seen.values())), repeated + len(rejects) - len(reasons)
+
+    def _feed(self, stop):
+        records, reasons = [], []
+        for stream in self._streams:
+            for topic, key, value in stream.records(self._deployment.config, self._step, stop):
+                records.append((topic, key, value))
+                reasons.append(None)
+                if self._random.random() < 0.02:
+                    bad, reason = self._random.choice([(value, "duplicate"), (b"{", "malformed")])
+                    records.append((topic, key, bad))
+                    reasons.append(reason)
+        places = self._deployment.send(records)
+        self._bad |= {place: why for place, why in zip(places, reasons, strict=True) if why}
+        self._step = max(self._step, min(stop, self._streams[0].length))
+
+    def _feed_until(self, condition):
+        limit = self._step + PORTION
+        self._deployment.until(lambda: self._feed(min(self._step + 2, limit)) or condition())
+
+    def _strike(self, victim=None):
+        """Return at a random moment of the work on fresh readings."""
+        deployment = self._deployment
+        deployment.until_ready()
+        victim = victim or self._random.choice([one for one in deployment.workers if one.graphs])
+        self._feed(self._step + self._random.randint(1, PORTION))
+        time.sleep(self._random.random() ** 3 / 4)
+        return victim
+
+    def _replace(self, victim):
+        self._deployment.kill(victim)
+        self._deployment.start()
+
+    def _owner(self):
+        deployment, name = self._deployment, self._streams[0].name
+        deployment.until_ready()
+        return deployment.until(lambda: [one for one in deployment.workers if name in one.graphs])[
+            0
+        ]
+
+    def _count(self, output, stream=None):
+        key = (stream or self._streams[0]).name.encode()
+        return len({one.headers[0] for one in self._deployment.seen[output] if one.key == key})
+
+    def _settle(self, step):
+        self._deployment.until(
+            lambda: all(self._count("scores", s) >= s.scores_before(step) for s in self._streams)
+        )
+
+
+def _round(seed, faults):
+    """Returns the tracebacks in the workers' logs."""
+    clustered = "lose_broker" in faults
+    with (
+        local_cluster() if clustered else local_broker() as broker,
+        tempfile.TemporaryDirectory() as name,
+        Deployment(
+            Path(name), (broker[0] if clustered else broker).address, "faults"
+        ) as deployment,
+    ):
+        length = 4 * PERIOD + PERIOD * (len(faults) // 2)
+        streams = [
+            Stream(Path(name), f"g{i}", length, 6, settings=FIXED if i else AUTO, seed=seed + i)
+            for i in range(3)
+        ]
+        ordeal = Ordeal(deployment, streams, seed, 2, broker, kafka={"partitions": 4})
+        for fault in faults:
+            click.echo(f"  seed {seed}: {fault}", err=True)
+            getattr(ordeal, fault)()
+        events, repeated = ordeal.verify()
+        tracebacks = deployment.tracebacks
+    struck = f"{len(faults)} faults, {faults.count('freeze')} of them freezes"
+    click.echo(f"seed {seed}, {struck}: {events:,} events as expected, {repeated} repeated")
+    return tracebacks
+
+
+@click.command(help=__doc__)
+@click.option("--faults", "wanted", default=50, show_default=True, help="At least this many.")
+@click.option("--seed", default=0, show_default=True)
+@click.option("--jobs", default=3, show_default=True, help="Rounds at once, each with a broker.")
+def main(wanted, seed, jobs):
+    chance, rounds = random.Random(seed), []
+    aimed = ["kill_before_localization", "kill_in_checkpoint", "kill_scoring_process"]
+    usual = [*["kill"] * 3, *aimed, "join_and_leave"]
+    while sum(map(len, rounds)) < wanted:
+        # Only a round with a frozen worker may repeat an event, so those are kept apart.
+        faults = [*usual, *[("restart_broker", "freeze", "lose_broker")[len(rounds) % 3]] * 2]
+        rounds.append(["kill_in_warmup", *chance.sample(faults, len(faults))])
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        tracebacks = list(chain(*pool.map(_round, count(seed), [*rounds, []])))
+    struck = Counter(chain(*rounds))
+    kinds = ", ".join(f"{times} {fault}" for fault, times in struck.most_common())
+    click.echo(f"{struck.total()} faults ({kinds}): nothing lost or changed")
+    if tracebacks:
+        raise click.ClickException("\n".join(["Workers logged tracebacks:", *tracebacks]))
+
+
+if __name__ == "__main__":
+    with sigterm_interrupts():
+        main()

@@ -1,5 +1,0 @@
-"""`ockg demo`: a simulated change, found end to end and set beside the truth."""
-
-from ockg.pipeline.demo.story import run_demo
-
-__all__ = ["run_demo"]

@@ -1,0 +1,1 @@
+"""Users' files in: `recordings` and `graphs`, and the `tables` of cells under both."""

@@ -1,0 +1,118 @@
+"""GraphML, GML and node-link JSON."""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+
+from ockg.pipeline.errors import InputError
+from ockg.pipeline.files.graphs.draft import Draft
+from ockg.pipeline.files.tables.numbers import parse_number
+from ockg.pipeline.names import quoted, tidy
+
+_GML = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
+_AROUND = re.compile(r"\A(?:\s+|(?://|```).*)*+|^```\s*\Z", re.MULTILINE)
+_AXES = {"x": ("x", "lon", "lng", "long", "longitude"), "y": ("y", "lat", "latitude")}
+_MALFORMED = (ParseError, nx.NetworkXException, ValueError, LookupError, TypeError, AttributeError)
+
+
+def read_document(text: str, draft: Draft) -> bool:
+    """Fill the draft and return True, if the text is in one of these formats."""
+    text = _AROUND.sub("", text)
+    if re.match(r"<(\?xml|graphml|!--|!DOCTYPE)", text):
+        form, parse = "GraphML", _parse_graphml
+    elif re.match(r'\{|\[\s*[\[{"]', text):
+        form, parse = "node-link JSON", _parse_node_link
+    elif _GML.search(text[:2000]):
+        form, parse = "GML", _parse_gml
+    else:
+        return False
+    try:
+        graph = parse(text)
+    except (*_MALFORMED, RecursionError) as error:
+        problem = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{draft.name} is not valid {form}: {problem}.") from None
+    _fill(draft, graph)
+    return True
+
+
+def _parse_graphml(text: str) -> nx.Graph:
+    with warnings.catch_warnings(action="ignore"):
+        graph = nx.parse_graphml(text, force_multigraph=True)
+    for _, _, attributes in graph.edges(data=True):
+        attributes.update(graph.graph.get("edge_default", {}) | attributes)
+    # Editors such as yEd and igraph number the nodes and keep the names in an attribute.
+    made_up = set(graph) == {f"n{i}" for i in range(len(graph))}
+    return _relabelled(graph) if made_up else graph
+
+
+def _parse_gml(text: str) -> nx.Graph:
+    # networkx refuses repeated edges unless the file declares them.
+    text = re.sub(r"^\s*multigraph\s+\d", "", text, flags=re.MULTILINE)
+    text = _GML.sub("graph [ multigraph 1 ", text, count=1)
+    return _relabelled(nx.parse_gml(text, label=None))
+
+
+def _parse_node_link(text: str) -> nx.Graph:
+    document = json.loads(text)
+    if not isinstance(document, dict):
+        raise ValueError('it must be an object with "nodes" and "edges"')
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in document["nodes"]]
+    names = [str(node["id"] if "id" in node else node["name"]) for node in nodes]
+    by_position = not any("id" in node for node in nodes)
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(zip(names, nodes, strict=True))
+    for edge in document["links" if "links" in document else "edges"]:
+        source, target = (
+            names[end] if by_position and isinstance(end, int) else str(end)
+            for end in (edge["source"], edge["target"])
+        )
+        if source not in graph or target not in graph:
+            raise ValueError(f"the edge {source} - {target} joins a node that is not listed")
+        graph.add_edge(source, target, weight=edge.get("weight", edge.get("value", 1)))
+    return graph
+
+
+def _relabelled(graph: nx.Graph) -> nx.Graph:
+    for key in ("label", "name"):
+        labels = {node: str(label) for node, label in nx.get_node_attributes(graph, key).items()}
+        if len(set(labels.values())) == len(graph):
+            return nx.relabel_nodes(graph, labels)
+    return graph
+
+
+def _fill(draft: Draft, graph: nx.Graph) -> None:
+    for node, attributes in graph.nodes(data=True):
+        draft.add_node(tidy(str(node)), **_coordinates(attributes))
+    for source, target, attributes in graph.edges(data=True):
+        lowered = {str(key).lower(): value for key, value in attributes.items()}
+        given = lowered.get("weight", lowered.get("value", 1))
+        weight = parse_number(str(given), ".")
+        if weight is None or not weight >= 0:
+            problem = "is negative" if weight and weight < 0 else "is not a number"
+            raise InputError(
+                f"{draft.name}, edge {quoted(str(source))} - {quoted(str(target))}: "
+                f"the weight {given} {problem}. Make it 0 or more."
+            )
+        draft.add_edge(tidy(str(source)), tidy(str(target)), weight)
+
+
+def _coordinates(attributes: Mapping[str, Any]) -> dict[str, float]:
+    given = {str(key).lower(): value for key, value in attributes.items()}
+    if isinstance(drawn := given.get("graphics"), dict):
+        given = drawn | given
+    if isinstance(position := given.get("pos"), list):
+        given = dict(zip("xy", position, strict=False)) | given
+    found = {}
+    for axis, words in _AXES.items():
+        cell = next((str(given[word]) for word in words if word in given), "")
+        value = parse_number(cell, ".")
+        if value is None or math.isnan(value):
+            return {}
+        found[axis] = value
+    return found

@@ -1,0 +1,114 @@
+"""Adjacency matrices, with names above, beside, both or neither."""
+
+from collections.abc import Sequence
+
+from ockg.pipeline.errors import InputError
+from ockg.pipeline.files.graphs.draft import Draft
+from ockg.pipeline.files.tables.dialect import Row
+from ockg.pipeline.files.tables.numbers import MISSING, is_number
+from ockg.pipeline.files.tables.small import SmallTable
+from ockg.pipeline.names import listed, tidy
+
+
+class UnnamedMatrixError(InputError):
+    """The matrix can only be read together with a recording, whose columns name its rows."""
+
+
+def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) -> bool:
+    """Fill the draft and return True, if the table is a matrix."""
+    rows = table.rows
+    while len(rows) > 2 and rows[0].filled == 1 and rows[-1].filled > 2 and _words(rows[0].cells):
+        rows = rows[1:]
+    width = max(_width(row) for row in rows)
+    above = [tidy(cell) for cell in (rows[0].cells + [""] * width)[:width]]
+    beside = [tidy(row.cells[0]) for row in rows]
+
+    spelling = {name.casefold(): name for name in beside}
+    if len(spelling) == len(beside):
+        above = [spelling.get(name.casefold(), name) for name in above]
+
+    if len(rows) == width > 1 and _same_names(above[1:], beside[1:]) and _labels(rows, above):
+        _fill(table, draft, rows[1:], beside[1:], above[1:], skip=1)
+    elif len(rows) == width > 2 and _same_names(above[: width - 1], beside[1:]) and _words(above):
+        _fill(table, draft, rows[1:], beside[1:], above[: width - 1], skip=1)
+    elif len(rows) == width + 1 and _are_names(above) and _is_square(rows[1:], 0):
+        _fill(table, draft, rows[1:], above, above, skip=0)
+    elif len(rows) == width - 1 and _are_names(beside) and _is_square(rows, 1):
+        _fill(table, draft, rows, beside, beside, skip=1)
+    elif len(rows) == width and _is_square(rows, 0):
+        names = _borrowed_names(table.name, width, nodes)
+        draft.notes.append(f"{table.name} has no names. Its rows were taken as {listed(names, 3)}.")
+        _fill(table, draft, rows, names, names, skip=0)
+    else:
+        return False
+    return True
+
+
+def _width(row: Row) -> int:
+    return max(i for i, cell in enumerate(row.cells) if cell) + 1
+
+
+def _are_names(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def _words(cells: list[str]) -> bool:
+    return not all(is_number(cell) for cell in cells if cell)
+
+
+def _same_names(above: list[str], beside: list[str]) -> bool:
+    return _are_names(above) and sorted(above) == sorted(beside)
+
+
+def _labels(rows: list[Row], above: list[str]) -> bool:
+    """A symmetric matrix's first row and column agree too, so its corner has to tell."""
+    if not above[0]:
+        return True
+    return not is_number(above[0]) and all(_numeric(row.cells[1:]) for row in rows[1:3])
+
+
+def _numeric(cells: list[str]) -> bool:
+    """Mostly numbers, so that one slip is reported as a bad cell."""
+    wrong = sum(not is_number(cell) and cell.lower() not in MISSING for cell in cells[:50])
+    return wrong * 4 <= len(cells[:50])
+
+
+def _is_square(rows: list[Row], skip: int) -> bool:
+    if not all(_numeric(row.cells[skip:]) for row in rows[:3]):
+        return False
+    if len(rows[0].cells) > 3 and _width(rows[0]) != 3:
+        return True
+    # So few columns could be an edge list of numbered nodes. Symmetry tells them apart.
+    cells = [row.cells[skip:] for row in rows]
+    return all(
+        cells[i][j : j + 1] == cells[j][i : i + 1] for i in range(len(rows)) for j in range(i)
+    ) and all(row[i : i + 1] == cells[0][:1] for i, row in enumerate(cells))
+
+
+def _borrowed_names(name: str, size: int, nodes: Sequence[str] | None) -> Sequence[str]:
+    if nodes is None:
+        raise UnnamedMatrixError(
+            f"{name} is a matrix without node names. Add a header row, "
+            "or let `ockg init` name its rows after a recording's columns."
+        )
+    if len(nodes) != size:
+        raise InputError(
+            f"{name} is a matrix of {size} unnamed rows, but the recording has {len(nodes)} "
+            f"nodes: {listed(nodes)}. Add a header row of names, or drop columns with --ignore."
+        )
+    return nodes
+
+
+def _fill(
+    table: SmallTable,
+    draft: Draft,
+    rows: list[Row],
+    sources: Sequence[str],
+    targets: Sequence[str],
+    skip: int,
+) -> None:
+    for row, source in zip(rows, sources, strict=True):
+        draft.add_node(source)
+        for column, (cell, target) in enumerate(zip(row.cells[skip:], targets, strict=False), skip):
+            if cell.strip("0.") and (weight := table.weight(row, column, target)) > 0:
+                draft.add_edge(source, target, weight)

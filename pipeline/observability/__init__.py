@@ -1,1 +1,0 @@
-"""What an operator sees of a worker: logs, metrics, health and readiness."""

@@ -1,6 +1,0 @@
-"""Made-up networks with a known change."""
-
-from ockg.pipeline.simulation.files import write_simulation
-from ockg.pipeline.simulation.scenarios import SCENARIOS, Simulation, simulate
-
-__all__ = ["SCENARIOS", "Simulation", "simulate", "write_simulation"]

@@ -1,0 +1,1 @@
+"""Events out, for people: the `console`, the `report`, and the `dashboard` that serves it live."""

@@ -1,0 +1,107 @@
+"""Collects a run as it goes, and writes it as a page."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import networkx as nx
+
+from ockg.detector.settings import Settings
+from ockg.pipeline.core.join.values import Snapshot
+from ockg.pipeline.errors import InputError
+from ockg.pipeline.views.report.page import render_page
+from ockg.pipeline.views.report.signals import RecentReadings, Signals, reach
+from ockg.pipeline.views.report.view import GraphView
+from ockg.topics import Alarm, Localization, Notice, Score
+
+if TYPE_CHECKING:
+    from ockg.pipeline.core.monitor import Verdict
+
+_SIGNAL_BUDGET = 800_000
+
+
+class Report:
+    """Memory and page size are bounded, however long the run.
+
+    With `timed=False` the page counts snapshots instead of showing times.
+    """
+
+    def __init__(
+        self, name: str, graph: nx.Graph, settings: Settings, *, timed: bool = True
+    ) -> None:
+        self._view = GraphView(name, graph, settings)
+        self._timed = timed
+        self._recent = RecentReadings(settings.window)
+        self._reach = reach(settings.window)
+        self._signals: dict[str, Signals] = {}
+        self._signals_size = 0
+        self._due: dict[str, int] = {}
+        """For each localized alarm, the step at which all of its signals have been seen."""
+        self._steps = 0
+        self._first_ts: int | None = None
+
+    def add(self, snapshot: Snapshot, verdict: "Verdict") -> None:
+        """Take the next snapshot, warm-up included, with its scores and events."""
+        self._add_snapshot(snapshot)
+        score, threshold, nodes = verdict.score, verdict.threshold, verdict.node_scores
+        if score is not None and threshold is not None and nodes is not None:
+            self._view.timeline.add(verdict.step, snapshot.ts, score, threshold, nodes)
+        self.add_events(verdict.events)
+
+    def add_scores(self, snapshot: Snapshot, score: Score | None) -> None:
+        """Like `add`, for a run that is read back from the topics."""
+        self._add_snapshot(snapshot)
+        if score is not None:
+            self._view.add_score(score)
+
+    def add_events(self, events: Iterable[Alarm | Localization | Notice]) -> None:
+        for event in events:
+            self._view.log.add(event)
+            if isinstance(event, Localization) and event.alarm_id not in self._signals:
+                self._due[event.alarm_id] = event.change_step + self._reach
+
+    def write(self, path: str | Path) -> None:
+        signals = {
+            alarm_id: (self._signals.get(alarm_id) or self._cut_signals(alarm_id)).to_json()
+            for alarm_id in self._view.log.changes
+        }
+        view = self._view.to_json()
+        view["timed"] &= self._timed
+        view["run"] = {"steps": self._steps, "ts": self._first_ts}
+        page = render_page(view["name"], {"view": view, "signals": signals})
+        try:
+            Path(path).write_text(page, encoding="utf-8")
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write the report: {error.strerror}. Choose another path."
+            ) from error
+
+    def _add_snapshot(self, snapshot: Snapshot) -> None:
+        for alarm_id in [key for key, step in self._due.items() if step < self._steps]:
+            del self._due[alarm_id]
+            if alarm_id in self._view.log.changes:
+                self._keep_signals(alarm_id, self._cut_signals(alarm_id))
+                self._view.log.forget_explanation(alarm_id)
+        self._recent.add(snapshot)
+        if self._first_ts is None:
+            self._first_ts = snapshot.ts
+        self._steps += 1
+
+    def _cut_signals(self, alarm_id: str) -> Signals:
+        changes = self._view.log.changes
+        change = changes[alarm_id]
+        room = max(_SIGNAL_BUDGET - self._signals_size, _SIGNAL_BUDGET / len(changes))
+        return self._recent.signals(change.alarm, change.localization, self._view.index, room)
+
+    def _keep_signals(self, alarm_id: str, signals: Signals) -> None:
+        """The alarm that takes the most room gives up its weaker nodes, so each gets a share."""
+        kept = self._signals
+        kept[alarm_id] = signals
+        self._signals_size += signals.size
+        while (oldest := next(iter(kept))) not in self._view.log.changes:
+            self._signals_size -= kept.pop(oldest).size
+        while self._signals_size > _SIGNAL_BUDGET:
+            largest = max(kept, key=lambda key: kept[key].size)
+            halved = kept[largest].halved()
+            self._signals_size -= kept[largest].size - halved.size
+            kept[largest] = halved

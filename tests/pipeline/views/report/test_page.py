@@ -1,0 +1,134 @@
+"""The report as a browser shows it."""
+
+import networkx as nx
+import pytest
+from playwright.sync_api import expect
+
+from harness.browser import HOSTILE, Tab, chromium
+from tests.pipeline.views.report.made_up import Run, named
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a run's report. Afterwards, it must have asked for nothing and logged nothing."""
+    path, tabs = tmp_path / "report.html", []
+
+    def show(run, **options):
+        run.report().write(path)
+        tabs.append(Tab(browser, path.as_uri(), **options))
+        return tabs[-1]
+
+    yield show
+    for tab in tabs:
+        tab.page.close()
+        assert tab.complaints == []
+        assert set(tab.requests) == {path.as_uri()}
+
+
+def test_it_opens_on_the_strongest_change_and_follows_the_user(show):
+    tab = show(Run())
+    page = tab.page
+    expect(page.locator("h2")).to_have_text("2 of 12 nodes changed at 2024-03-01 01:20 UTC")
+    assert tab.lit_nodes() == ["n2", "n3"]
+    assert tab.plot("#timeline", "plot.data.at(-1).x.at(-1)").startswith("2024-03-01 01:23:00")
+    expect(page.locator("#signals .moved").first).to_have_text("level 0 → 5")
+    expect(page.locator("#signals .main-svg .js-line")).to_have_count(2)
+    expect(page.locator("#notices")).to_contain_text("n0 has gone silent.")
+    expect(page.locator("#settings .set").first).to_have_text("window10")
+
+    page.locator("#alarms button").last.click()
+    expect(page.locator("h2")).to_have_text("n9 changed at 2024-03-01 02:30 UTC")
+    assert tab.lit_nodes() == ["n9"]
+    expect(page.locator("#signals h4")).to_have_text(["n9"])
+    assert page.url.endswith("#alarm=alarm-150")
+
+    tab.click_point("#network .trace:last-child .point")
+    expect(page.locator("#signals .card")).to_be_focused()
+    tab.click_point("#timeline .trace:last-child .point")
+    expect(page.locator("#signals h4")).to_have_text(["n2", "n3"])
+
+    whole = tab.time_range()
+    start, end = tab.drag_to_zoom()
+    assert whole[0] < start < "2024-03-01 01:45" < end < whole[1]
+    page.locator("#zoom-out").click()
+    assert tab.time_range() == whole
+    page.locator("#rows").select_option("changed")
+    expect(page.locator("#timeline .y2tick")).to_have_text(["n2", "n3"])
+
+
+def test_names_stay_text(show):
+    script = HOSTILE[0]
+    graph = nx.path_graph([*HOSTILE, "bell\a"])
+    changes = {80: list(range(len(graph))), 150: [1, 4]}
+    tab = show(Run(graph, changes=changes, name=HOSTILE[1] + script, features=tuple(HOSTILE[:2])))
+    page = tab.page
+    expect(page.locator("h1")).to_have_text(HOSTILE[1] + script)
+    expect(page).to_have_title(f"{HOSTILE[1]}{script} · ockg")
+    page.locator("#more").click()
+    expect(page.locator("#signals h4")).to_have_text([*HOSTILE, r"bell\x07"])
+    expect(page.locator(".feature b").nth(1)).to_have_text(script)
+    expect(page.locator("#notices")).to_contain_text(script)
+    short = {name for name in HOSTILE if len(name) <= 16}
+    assert short <= set(page.locator("#timeline .y2tick").all_text_contents())
+    for row, name in enumerate(HOSTILE):
+        expect(tab.hover(page.locator("#network .point").nth(row))).to_have_text([name])
+        cell = tab.hover(page.locator("#timeline .hm image"), (row + 0.5) / len(graph))
+        expect(cell).to_contain_text([f"{name}2024"])
+    page.locator("#alarms button").last.click()
+    expect(page.locator("#network .annotation")).to_have_text([HOSTILE[1], HOSTILE[4]])
+    assert page.locator("script").count() == 3
+    assert page.locator("img, a").count() == 0
+
+
+def test_a_calm_run_and_the_policy_against_other_scripts(show):
+    tab = show(Run(changes={}))
+    expect(tab.page.locator("#story")).to_contain_text("At its highest it reached 37% of it.")
+    tab.page.evaluate(
+        "document.body.append(Object.assign(document.createElement('script'), {text: 'ran = 1'}))"
+    )
+    assert tab.page.evaluate("typeof ran") == "undefined"
+    assert "Content Security Policy" in tab.complaints.pop()
+
+
+@pytest.mark.parametrize(
+    ("run", "headline", "plots"),
+    [
+        (Run(steps=0), "Nothing was scored", 1),
+        (Run(steps=31), "No change found", 2),
+        (Run(steps=85), "Alarm at 2024-03-01 01:23 UTC", 3),
+        (Run(changes={80: []}), "Something changed at 2024-03-01 01:20 UTC", 2),
+        (Run(named(nx.empty_graph(1)), changes={80: [0]}, start=0), "n0 changed at snapshot 80", 3),
+        (Run(missing=1.0), "2 of 12 nodes changed at 2024-03-01 01:20 UTC", 4),
+    ],
+    ids=["empty", "one score", "not localized", "no nodes", "one untimed node", "missing"],
+)
+def test_unusual_runs(show, run, headline, plots):
+    tab = show(run)
+    expect(tab.page.locator("h2")).to_have_text(headline)
+    expect(tab.page.locator(".js-plotly-plot")).to_have_count(plots)
+    for word in ("NaN", "undefined", "null", "Infinity", "1970"):
+        assert word not in tab.page.locator("body").inner_text()
+
+
+def test_hundreds_of_alarms_and_nodes_on_a_narrow_screen(show):
+    changes = {step: [step % 600] for step in range(40, 6_000, 25)} | {3_015: [590, 599]}
+    run = Run(named(nx.path_graph(600)), 6_000, changes)
+    tab = show(run, width=360, color_scheme="dark")
+    expect(tab.page.locator("#alarms button")).to_have_count(len(changes))
+    expect(tab.page.locator("#alarms [aria-pressed=true]")).to_be_in_viewport()
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 360
+    rows, columns = tab.plot("#timeline", "[plot.data[0].z.length, plot.data[0].z[0].length]")
+    assert max(rows, columns) < 250
+    peak = max(verdict.score or 0 for _, verdict in run)
+    line = tab.plot("#timeline", "plot.data[2].y")
+    assert (len(line) < 500, max(line)) == (True, pytest.approx(peak))
+    strongest = "Math.max(...plot.data[0].z[0]) > 11 && plot.data[0].text[0].join()"
+    assert "n599" in tab.plot("#timeline", strongest)
