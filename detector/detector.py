@@ -77,6 +77,12 @@ class Detector:
         return self._progress.steps
 
     @property
+    def open_incidents(self) -> tuple[int, ...]:
+        """The steps of the alarms that are not yet resolved."""
+        watch = self._progress.watch
+        return (watch.episode.alarm_step,) if watch and watch.episode else ()
+
+    @property
     def fingerprint(self) -> str:
         """A digest of the graph and the settings."""
         identity = json.dumps(self._context.identity(), sort_keys=True)

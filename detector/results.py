@@ -35,10 +35,15 @@ class FeatureChange:
 
 @dataclass(frozen=True)
 class ChangedNode:
+    """`reason` is what named it: "level", "spread", "shape", its "relation" to its neighbours, or
+    "neighbours" when it shows nothing by itself and lies among nodes that changed.
+    """
+
     node: Hashable
     score: float
     threshold: float
     features: tuple[FeatureChange, ...]
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Localization:
     """When and where the change behind an alarm happened.
 
     `nodes` come strongest first, and `regions` groups them into connected parts of the graph.
+    `origins` names the same nodes, the most likely source first.
     """
 
     step: int
@@ -53,20 +59,24 @@ class Localization:
     change_step: int
     nodes: tuple[ChangedNode, ...]
     regions: tuple[tuple[Hashable, ...], ...]
+    origins: tuple[Hashable, ...] = ()
 
 
 @dataclass(frozen=True)
 class Notice:
     """Something an operator should know that is not a change.
 
-    `kind` is "ready" (what the warm-up chose), "short_warmup", "silent", "returned",
-    "unwatched", "restless" or "calm".
+    `kind` is "ready" (what the warm-up chose), "short_warmup", "silent", "returned" or
+    "unwatched"; or, for the incident that began at `alarm_step`, "spreading" or "resolved". The
+    `outcome` of a resolved one is "recovered" or "new_normal".
     """
 
     step: int
     kind: str
     message: str
     nodes: tuple[Hashable, ...] = ()
+    alarm_step: int | None = None
+    outcome: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from datetime import UTC, datetime
 from functools import cache
 from types import UnionType
@@ -69,7 +69,15 @@ def _reader(kind: Any) -> _Reader:
 def _record_reader(kind: Any) -> _Reader:
     hints = get_type_hints(kind)
     readers = {field.name: _reader(hints[field.name]) for field in fields(kind)}
-    return lambda value: kind(**{name: read(value[name]) for name, read in readers.items()})
+    # A field with a default came after the first release, whose events lack it.
+    required = {field.name for field in fields(kind) if field.default is MISSING}
+    return lambda value: kind(
+        **{
+            name: read(value[name])
+            for name, read in readers.items()
+            if name in required or name in value
+        }
+    )
 
 
 def _number(value: Any) -> float:

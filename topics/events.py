@@ -33,15 +33,24 @@ class FeatureChange:
 
 @dataclass(frozen=True)
 class ChangedNode:
+    """`reason` is what named it: "level", "spread", "shape", its "relation" to its neighbours, or
+    "neighbours" when it shows nothing by itself and lies among nodes that changed.
+    """
+
     node: str
     score: float
     threshold: float
     features: tuple[FeatureChange, ...]
+    reason: str = ""
 
 
 @dataclass(frozen=True)
 class Localization:
-    """When and where an alarm's change happened. `regions` groups `nodes` by connection."""
+    """When and where an alarm's change happened.
+
+    `nodes` come strongest first, and `regions` groups them by connection. `origins` names the same
+    nodes, the most likely source first.
+    """
 
     schema: ClassVar[str] = "ockg.localization/1"
     id: str
@@ -53,6 +62,7 @@ class Localization:
     change_ts: datetime
     nodes: tuple[ChangedNode, ...]
     regions: tuple[tuple[str, ...], ...]
+    origins: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,8 +83,9 @@ class Score:
 class Notice:
     """Something an operator should know that is not a change.
 
-    `kind` is "ready", "short_warmup", "silent", "returned", "unwatched", "restless", "calm",
-    "gap" or "reset". More may be added.
+    `kind` is "ready", "short_warmup", "silent", "returned", "unwatched", "spreading", "resolved",
+    "gap" or "reset". More may be added. `alarm_id` is the incident that it belongs to, if any. The
+    `outcome` of a resolved one is "recovered" or "new_normal".
     """
 
     schema: ClassVar[str] = "ockg.notice/1"
@@ -85,6 +96,8 @@ class Notice:
     kind: str
     message: str
     nodes: tuple[str, ...]
+    alarm_id: str | None = None
+    outcome: str | None = None
 
 
 @dataclass(frozen=True)

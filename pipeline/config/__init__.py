@@ -4,8 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ockg.pipeline.config.graph import GraphConfig
+    from ockg.pipeline.config.kafka import KafkaConfig
     from ockg.pipeline.config.loading import load_config
-    from ockg.pipeline.config.sections import Config, GraphConfig, KafkaConfig, WorkerConfig
+    from ockg.pipeline.config.sections import Config
+    from ockg.pipeline.config.worker import WorkerConfig
 
 __all__ = ["Config", "GraphConfig", "KafkaConfig", "WorkerConfig", "load_config"]
 

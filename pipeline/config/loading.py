@@ -13,7 +13,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
-from ockg.pipeline.config.sections import Config, GraphConfig, KafkaConfig, WorkerConfig, keys_of
+from ockg.pipeline.config.graph import GraphConfig
+from ockg.pipeline.config.kafka import KafkaConfig
+from ockg.pipeline.config.sections import Config, keys_of
+from ockg.pipeline.config.worker import WorkerConfig
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.textfiles import InputFile
 

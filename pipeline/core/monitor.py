@@ -47,6 +47,8 @@ class Monitor:
         # A change is dated within the two windows, and its alarm is no older than it.
         self._times: deque[int] = deque(maxlen=2 * settings.window + 1)
         self._features: tuple[str, ...] = ()
+        self._alarm_ids: dict[int, str] = {}
+        """of the open incidents, by their alarms' steps"""
 
     @property
     def steps(self) -> int:
@@ -71,6 +73,7 @@ class Monitor:
             events.append(self._alarm(result.alarm))
         if result.localization:
             events.append(self._localization(result.localization))
+        self._alarm_ids = {step: self._alarm_id(step) for step in self._detector.open_incidents}
         return Verdict(
             result.step,
             snapshot.ts,
@@ -102,6 +105,7 @@ class Monitor:
             "interval": self._interval,
             "features": self._features,
             "times": np.array(self._times, np.int64),
+            "alarms": list(self._alarm_ids.items()),
             "detector": np.frombuffer(parts["rest"], np.uint8),
         }
         return parts | {"rest": state.encode(rest)}
@@ -121,6 +125,7 @@ class Monitor:
         self._detector.restore({**parts, "rest": inner})
         self._times = deque(rest["times"].tolist(), self._times.maxlen)
         self._features = tuple(rest["features"])
+        self._alarm_ids = dict(rest.get("alarms", ()))
 
     def _slots_missed(self, gap: int) -> int:
         stride = self._interval
@@ -138,13 +143,23 @@ class Monitor:
         digest.update(f"{kind}\n{ts}".encode())
         return digest.hexdigest()
 
+    def _alarm_id(self, step: int) -> str:
+        return self._alarm_ids.get(step) or self._id("alarm", self._time(step))
+
     def _heading(self, kind: str, step: int, ts: int) -> dict[str, Any]:
         return {"id": self._id(kind, ts), "graph": self._name, "step": step, "ts": to_datetime(ts)}
 
     def _notice(self, notice: results.Notice) -> Notice:
-        heading = self._heading(f"notice {notice.kind}", notice.step, self._time(notice.step))
+        alarm_id = None if notice.alarm_step is None else self._alarm_id(notice.alarm_step)
+        kind = " ".join(filter(None, ("notice", notice.kind, alarm_id)))
+        heading = self._heading(kind, notice.step, self._time(notice.step))
         return Notice(
-            **heading, kind=notice.kind, message=notice.message, nodes=_names(notice.nodes)
+            **heading,
+            kind=notice.kind,
+            message=notice.message,
+            nodes=_names(notice.nodes),
+            alarm_id=alarm_id,
+            outcome=notice.outcome,
         )
 
     def _alarm(self, alarm: results.Alarm) -> Alarm:
@@ -156,7 +171,7 @@ class Monitor:
     def _localization(self, found: results.Localization) -> Localization:
         return Localization(
             **self._heading("localization", found.step, self._time(found.step)),
-            alarm_id=self._id("alarm", self._time(found.alarm_step)),
+            alarm_id=self._alarm_id(found.alarm_step),
             change_step=found.change_step,
             change_ts=to_datetime(self._time(found.change_step)),
             nodes=tuple(
@@ -165,10 +180,12 @@ class Monitor:
                     node.score,
                     node.threshold,
                     tuple(map(self._feature, node.features)),
+                    node.reason,
                 )
                 for node in found.nodes
             ),
             regions=tuple(map(_names, found.regions)),
+            origins=_names(found.origins),
         )
 
     def _feature(self, change: results.FeatureChange) -> FeatureChange:

@@ -32,6 +32,15 @@ def go_on(detector, name):
     return [detector.update(x) for x in MOMENTS[name].stream()[detector.steps :]]
 
 
+def holds(now, written):
+    """Whether `now` has all that was written. Objects may have gained fields."""
+    if isinstance(written, dict):
+        return all(key in now and holds(now[key], value) for key, value in written.items())
+    if isinstance(written, list):
+        return len(now) == len(written) and all(map(holds, now, written))
+    return now == written
+
+
 def test_the_first_release_is_kept():
     assert RELEASES[0].name == "0.1.0"
 
@@ -78,7 +87,7 @@ def test_every_event_decodes_whole_and_fits_its_schema(release):
     kinds = set()
     for line in (release / "events.jsonl").read_bytes().splitlines():
         written, event = json.loads(line), topics.decode(line)
-        assert json.loads(topics.encode(event)).items() >= written.items()
+        assert holds(json.loads(topics.encode(event)), written)
         kinds.add(kind := type(event).__name__.lower())
         jsonschema.validate(written, schemas.json_schema(kind))
     assert kinds >= {"alarm", "localization", "score", "notice", "snapshot", "reject"}

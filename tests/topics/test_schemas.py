@@ -1,7 +1,7 @@
-"""The schemas against the types. tests/kafka/test_operating.py holds them to a worker's output."""
+"""The schemas against the types. test_operating.py holds them to a worker's output."""
 
 import re
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import get_args, get_type_hints
 
@@ -15,8 +15,8 @@ from ockg.topics.schemas import SCHEMAS, json_schema
 
 
 def assert_same_fields(kind, schema, also=()):
-    assert schema["required"] == [*also, *(field.name for field in fields(kind))]
-    assert list(schema["properties"]) == schema["required"]
+    assert schema["required"] == [*also, *(f.name for f in fields(kind) if f.default is MISSING)]
+    assert list(schema["properties"]) == [*also, *(field.name for field in fields(kind))]
     for name, hint in get_type_hints(kind).items():
         for inner in filter(is_dataclass, get_args(hint)):
             assert_same_fields(inner, schema["properties"][name]["items"])

@@ -1,0 +1,77 @@
+"""The keys of `[kafka]`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+from ockg.pipeline.config.section import Section, key
+from ockg.pipeline.config.values import (
+    UPPER_CASE,
+    Brokers,
+    Count,
+    File,
+    Period,
+    Retention,
+)
+from ockg.topics.names import (
+    is_legal,
+)
+
+
+class KafkaConfig(Section):
+    """The `[kafka]` table."""
+
+    brokers: Brokers = key("localhost:9092", "`host:port`, several with commas or as a list.")
+    prefix: str = key("ockg", "Starts every topic name, and names the consumer group.")
+    connect_timeout: Period = key("10s", "How long a command waits for a broker at its start.")
+    partitions: Count = key(
+        8, "Partitions of new output topics: the most workers that can share the graphs.", ge=1
+    )
+    raw_partitions: Count = key(1, "Partitions of new raw topics.", ge=1)
+    replication: Count | None = key(
+        None, "Replicas of new topics. The broker's default when left out.", ge=1, le=32_767
+    )
+    retention: Retention | None = key(
+        None, 'Retention of new topics, or `"forever"`. The broker\'s default when left out.'
+    )
+    security_protocol: Annotated[
+        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], UPPER_CASE
+    ] = key("PLAINTEXT", "`PLAINTEXT`, `SSL`, `SASL_PLAINTEXT` or `SASL_SSL`.")
+    ssl_ca_file: File | None = key(
+        None, "PEM certificates that sign the brokers' own. The system's when left out."
+    )
+    ssl_cert_file: File | None = key(None, "PEM client certificate, for mutual TLS.")
+    ssl_key_file: File | None = key(None, "Its PEM key, unless `ssl_cert_file` holds that too.")
+    ssl_key_password: SecretStr | None = key(None, "Password of an encrypted key.")
+    ssl_key_password_file: File | None = key(None, "A file that holds it.")
+    sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], UPPER_CASE] = key(
+        "PLAIN", "`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`."
+    )
+    sasl_username: str | None = key(None, "SASL user.")
+    sasl_password: SecretStr | None = key(None, "SASL password. Best set in the environment.")
+    sasl_password_file: File | None = key(None, "A file that holds it.")
+
+    @field_validator("prefix")
+    @classmethod
+    def _starts_a_topic(cls, prefix: str) -> str:
+        if not is_legal(prefix) or len(prefix) > 100:
+            raise ValueError(f"{prefix!r} must be 1 to 100 letters, digits, '.', '_' or '-'.")
+        return prefix
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        for name in sorted(self.model_fields_set):
+            family = name.partition("_")[0].upper()
+            if family in ("SSL", "SASL") and family not in self.security_protocol:
+                choices = "SSL or SASL_SSL" if family == "SSL" else "SASL_SSL or SASL_PLAINTEXT"
+                raise ValueError(
+                    f"{name} has no effect while security_protocol is {self.security_protocol}. "
+                    f"Set security_protocol to {choices}."
+                )
+        if self.ssl_key_file and not self.ssl_cert_file:
+            raise ValueError("ssl_key_file needs its certificate: set ssl_cert_file.")
+        return self
