@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ class Context:
             "settings": settings,
         }
 
-    def check_identity(self, saved: dict[str, Any]) -> None:
+    def check_identity(self, saved: dict[str, Any], but: Collection[str] = ()) -> None:
         own, differences = self.identity(), []
         if saved["nodes"] != own["nodes"]:
             added, removed = (
@@ -59,7 +59,7 @@ class Context:
             differences = differences or ["the nodes come in another order"]
         elif saved["edges"] != own["edges"]:
             differences.append("the edges or their weights differ")
-        for name in sorted({*saved["settings"], *own["settings"]}):
+        for name in sorted({*saved["settings"], *own["settings"]} - {*but}):
             was, now = (
                 side["settings"].get(name, getattr(Settings, name, None)) for side in (saved, own)
             )

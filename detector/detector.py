@@ -21,7 +21,7 @@ from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
 from ockg.detector.normal.regression import LAGS
 from ockg.detector.results import Localization, Notice, Result
-from ockg.detector.settings import Settings
+from ockg.detector.settings import RETUNABLE, Settings
 from ockg.detector.stream.history import History
 from ockg.detector.stream.limits import check_size
 from ockg.detector.stream.snapshots import checked_snapshot
@@ -162,11 +162,14 @@ class Detector:
             "rest": state.encode(rest, leaving_out=[*apart["theta"], *apart["dictionary"]])
         }
 
-    def restore(self, parts: Mapping[str, bytes]) -> None:
-        """Go on from a `state`. Raises `StateError`, and stays as it was, if that does not fit."""
+    def restore(self, parts: Mapping[str, bytes], *, retune: bool = False) -> None:
+        """Go on from a `state`. Raises `StateError`, and stays as it was, if that does not fit.
+
+        With `retune`, the state may have had other thresholds or rates, and takes on these.
+        """
         try:
             rest = state.decode(parts["rest"])
-            self._context.check_identity(rest["identity"])
+            self._context.check_identity(rest["identity"], but=RETUNABLE if retune else ())
             progress = rest["progress"]
             directions = progress.watch.model.scorer.directions if progress.watch else []
             for name, checksum in rest["parts"].items():
@@ -176,6 +179,8 @@ class Detector:
                     setattr(direction, name, value)
         except KeyError as error:
             raise StateError(f"the state is incomplete: it lacks {error}.") from error
+        if progress.watch and rest["identity"] != self._context.identity():
+            progress.watch.model.threshold.retune(self.settings)
         self._progress = progress
 
     def _end_warmup(self, history: History) -> tuple[Notice, ...]:

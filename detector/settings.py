@@ -195,4 +195,7 @@ def _suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
+RETUNABLE = ("false_alarm_every", "false_discovery_rate", "threshold", "node_threshold")
+"""The settings that can change without a new warm-up."""
+
 SETTINGS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Settings)}

@@ -6,6 +6,7 @@ import numpy as np
 
 from ockg.detector.calibration.tail import return_level
 from ockg.detector.numerics.arrays import Floats
+from ockg.detector.settings import Settings
 from ockg.detector.state import stored
 
 # An alarm that peaks this far over the threshold is surely a change, and no part of the noise.
@@ -40,6 +41,14 @@ class Threshold:
             self.value = max(
                 return_level(scores[~np.isnan(scores)], self.window, self.every), self.lowest
             )
+
+    def retune(self, settings: Settings) -> None:
+        self.every, self.lowest = 2 * settings.false_alarm_every, 0.0
+        if settings.threshold:
+            self.value, self.scores = settings.threshold, np.zeros(0)
+        elif len(self.scores):
+            scores = np.roll(self.scores, -self.count)
+            self.value = return_level(scores[~np.isnan(scores)], self.window, self.every)
 
     def forget(self, peak: float, since: int, more: int) -> None:
         """Leave a clear change's scores out: the last `since` of them, and the next `more`."""
