@@ -106,10 +106,8 @@ def _from_correlations(
     paths: tuple[Path, ...], reading: ReadingOptions, neighbours: int, options: dict[str, Any]
 ) -> "nx.Graph":
     from ockg.pipeline.batch.summary import summarize_reading
-    from ockg.pipeline.core.join import join_sorted
-    from ockg.pipeline.files.graphs.building import nearest_in_behaviour, sample_history
+    from ockg.pipeline.files.correlations import nearest_in_behaviour
     from ockg.pipeline.files.recordings import open_recording
-    from ockg.pipeline.names import in_order
     from ockg.pipeline.views.console import note, progress
 
     with open_recording(paths, reading, progress=progress) as recording, progress("Correlating"):
@@ -120,11 +118,7 @@ def _from_correlations(
                 f"Correlations need at least {_FEWEST_SNAPSHOTS} snapshots, and the recording has "
                 f"{recording.slots}. For a table of places, pass it as --coordinates FILE."
             )
-        nodes = in_order(recording.nodes)
-        snapshots = join_sorted(recording.batches(nodes), len(nodes), recording.interval)
-        count = min(options["first"] or recording.slots, recording.slots)
-        size = len(nodes) * recording.width
-        history = sample_history(snapshots, count, size, options["differences"])
-        graph = nearest_in_behaviour(history, nodes, neighbours, options["min_correlation"])
+        first, weakest = options["first"] or recording.slots, options["min_correlation"]
+        graph = nearest_in_behaviour(recording, first, neighbours, weakest, options["differences"])
     summarize_reading(recording)
     return graph

@@ -1,6 +1,7 @@
 """Where the nodes are: a table of names with x and y, or longitude and latitude."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from ockg.pipeline.textfiles import InputFile
 _GLOBE = (("lon", "lng", "long", "longitude", "stoplon"), ("lat", "latitude", "stoplat"))
 _PLANE = (("x", "easting", "xcoord", "posx"), ("y", "northing", "ycoord", "posy"))
 _NAMES = (*(word for word in NODE_WORDS if word != "name"), "stopid", "name")
+_LABELS = ("label", "name", ".*(label|name)", ".*(title|description)")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Coordinates:
     points: dict[str, tuple[float, float]]
     """(x, y), or (longitude, latitude) in degrees. NaN where the file leaves them out."""
     on_globe: bool
+    labels: dict[str, str]
+    """what to call a node on a page, where a second column names it"""
+
+    def attributes(self, node: str) -> dict[str, float | str]:
+        x, y = self.points[node]
+        place: dict[str, float | str] = {} if math.isnan(x + y) else {"x": x, "y": y}
+        return place | ({"label": self.labels[node]} if node in self.labels else {})
 
     def placed(self) -> dict[str, tuple[float, float]]:
         return {node: point for node, point in self.points.items() if not math.isnan(sum(point))}
@@ -43,7 +52,9 @@ def read_coordinates(
         raise InputError(f'{table.name} does not name its nodes. Add a "node" column.')
     if node is None:
         node = next((i for i in others if keyword(header[i]) not in ("", "index")), others[0])
+    label = _label_column(header, [i for i in others if i != node])
     points: dict[str, tuple[float, float]] = {}
+    labels = {}
     for row in rows:
         name = tidy(row.cells[node]) if node < len(row.cells) else ""
         if not name and not any(map(is_number, row.cells)):
@@ -59,13 +70,15 @@ def read_coordinates(
         if name in points and points[name] != point:
             raise InputError(f"{table.name}, line {row.line}: {quoted(name)} has a second place.")
         points[name] = point
+        if label is not None and any(row.cells[label : label + 1]):
+            labels[name] = tidy(row.cells[label])
     if not points:
         raise InputError(f"{table.name} names no nodes.")
-    return Coordinates(table.name, points, on_globe)
+    return Coordinates(table.name, points, on_globe, labels)
 
 
 def place_nodes(graph: nx.Graph, coordinates: Coordinates) -> list[str]:
-    """Give the graph's nodes "x" and "y". Returns a note on those that stay without."""
+    """Give the graph's nodes "x", "y" and "label". Returns a note on those left unplaced."""
     names = GraphNames(list(graph))
     points = {names.spelling(node): point for node, point in coordinates.placed().items()}
     lacking = [node for node in graph if node not in points]
@@ -74,12 +87,18 @@ def place_nodes(graph: nx.Graph, coordinates: Coordinates) -> list[str]:
             f"{coordinates.source} places none of the graph's nodes. It names "
             f"{listed(list(points), 4)}, and the graph has {listed(lacking, 4)}."
         )
-    nx.set_node_attributes(graph, {node: {"x": x, "y": y} for node, (x, y) in points.items()})
+    given = {names.spelling(node): coordinates.attributes(node) for node in coordinates.points}
+    nx.set_node_attributes(graph, given)
     if not lacking:
         return []
     return [
         f"{coordinates.source} does not place {counted(len(lacking), 'node')}: {listed(lacking)}."
     ]
+
+
+def _label_column(header: list[str], among: list[int]) -> int | None:
+    found = (i for word in _LABELS for i in among if re.fullmatch(word, keyword(header[i])))
+    return next(found, None)
 
 
 def _find_axes(table: SmallTable) -> tuple[list[str], list[Row], tuple[int, int], bool]:

@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import networkx as nx
+import numpy as np
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.graphs.draft import Draft
@@ -39,6 +40,13 @@ def read_document(text: str, draft: Draft) -> bool:
         raise InputError(f"{draft.name} is not valid {form}: {problem}.") from None
     _fill(draft, graph)
     return True
+
+
+def from_networkx(graph: nx.Graph) -> nx.Graph:
+    """A caller's graph of any class, as `read_graph` would give it from a file."""
+    draft = Draft("the graph")
+    _fill(draft, graph)
+    return draft.finish()
 
 
 def _parse_graphml(text: str) -> nx.Graph:
@@ -88,7 +96,8 @@ def _relabelled(graph: nx.Graph) -> nx.Graph:
 
 def _fill(draft: Draft, graph: nx.Graph) -> None:
     for node, attributes in graph.nodes(data=True):
-        draft.add_node(tidy(str(node)), **_coordinates(attributes))
+        name = tidy(str(node))
+        draft.add_node(name, **_coordinates(attributes), **_label(name, attributes))
     for source, target, attributes in graph.edges(data=True):
         lowered = {str(key).lower(): value for key, value in attributes.items()}
         given = lowered.get("weight", lowered.get("value", 1))
@@ -102,11 +111,17 @@ def _fill(draft: Draft, graph: nx.Graph) -> None:
         draft.add_edge(tidy(str(source)), tidy(str(target)), weight)
 
 
+def _label(node: str, attributes: Mapping[str, Any]) -> dict[str, str]:
+    given = {str(key).lower(): value for key, value in attributes.items()}
+    labels = (tidy(str(given.get(key) or "")) for key in ("label", "name"))
+    return next(({"label": label} for label in labels if label not in ("", node)), {})
+
+
 def _coordinates(attributes: Mapping[str, Any]) -> dict[str, float]:
     given = {str(key).lower(): value for key, value in attributes.items()}
     if isinstance(drawn := given.get("graphics"), dict):
         given = drawn | given
-    if isinstance(position := given.get("pos"), list):
+    if isinstance(position := given.get("pos"), list | tuple | np.ndarray):
         given = dict(zip("xy", position, strict=False)) | given
     found = {}
     for axis, words in _AXES.items():

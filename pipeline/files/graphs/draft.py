@@ -12,12 +12,12 @@ class Draft:
     def __init__(self, name: str) -> None:
         self.name = name
         self.notes: list[str] = []
-        self._nodes: dict[str, dict[str, float]] = {}
+        self._nodes: dict[str, dict[str, float | str]] = {}
         self._weights: dict[tuple[str, str], float] = {}
         self._differing = 0
 
-    def add_node(self, node: str, **coordinates: float) -> None:
-        self._nodes.setdefault(node, {}).update(coordinates)
+    def add_node(self, node: str, **attributes: float | str) -> None:
+        self._nodes.setdefault(node, {}).update(attributes)
 
     def add_edge(self, source: str, target: str, weight: float) -> None:
         """Join two nodes. Of several weights for a pair, in either direction, the largest holds."""

@@ -22,8 +22,8 @@ def read_graph(
 ) -> nx.Graph:
     """An undirected graph with its nodes sorted by name and a "weight" on each edge.
 
-    `nodes` names the rows of a matrix that has no names of its own. Nodes have "x" and "y"
-    where the file gives them, and `graph.graph["notes"]` says what was assumed in reading it.
+    `nodes` names the rows of a matrix that has no names of its own. Nodes have "x", "y" and
+    "label" where the file gives them. `graph.graph["notes"]` says what was assumed in reading it.
     """
     with InputFile(path, encoding) as file:
         text = file.text()

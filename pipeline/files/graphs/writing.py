@@ -12,9 +12,13 @@ from ockg.pipeline.outputs import writing
 
 
 def write_graph(graph: nx.Graph, path: Path) -> None:
-    """The suffix picks the format. All but the edge list keep the coordinates."""
+    """The suffix picks the format. All but the edge list keep the coordinates and labels."""
     bare = graph.copy()
     bare.graph.clear()
+    # In GraphML and GML, "label" holds the node itself.
+    for _, attributes in bare.nodes(data=True):
+        if "label" in attributes:
+            attributes["name"] = attributes.pop("label")
     match path.suffix.lower():
         case ".graphml":
             nx.set_node_attributes(bare, {node: node for node in bare}, "label")

@@ -51,8 +51,9 @@ class Block:
 
 
 class Table(Protocol):
-    """One file of a recording."""
+    """One file of a recording, or a table in memory."""
 
+    name: str
     separator: str
     """between cells, or empty for a format that has none"""
 

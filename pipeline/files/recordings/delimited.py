@@ -22,7 +22,7 @@ _BYTES_PER_COLUMN = 2048
 
 class DelimitedTable:
     def __init__(self, file: InputFile, header: bool | None, graph: GraphNames) -> None:
-        self._file = file
+        self._file, self.name = file, file.name
         start = _first_lines(file)
         self.separator = find_separator(start)
         rows = list(islice(split_rows(start, self.separator, file.name), _ROWS_LOOKED_AT))

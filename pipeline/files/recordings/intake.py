@@ -32,7 +32,7 @@ _SUFFIXES |= {".gz", ".bz2", ".xz"}
 
 @dataclass(frozen=True)
 class Source:
-    file: InputFile
+    file: InputFile | None
     table: Table
 
 
@@ -68,12 +68,13 @@ class Intake:
             self._check_times_throughout(block, layout)
             if layout.values and len(block := data_rows(block, layout, self.skipped_rows)):
                 self._add(block, layout, values, times)
-            advance(max(0, source.file.position - done))
-            done = max(done, source.file.position)
+            if source.file:
+                advance(max(0, source.file.position - done))
+                done = max(done, source.file.position)
         self.has_dates |= bool(times and not times.counted)
 
     def _layout(self, source: Source, block: Block) -> Layout:
-        name = source.file.name
+        name = source.table.name
         if (name, block.names) not in self._layouts:
             finder = LayoutFinder(block, name, _stem(name), self._options, self._catalogue.graph)
             layout = self._layouts[name, block.names] = finder.find()

@@ -32,7 +32,7 @@ class JsonTable:
     separator = ""
 
     def __init__(self, file: InputFile, graph_name: str | None) -> None:
-        self._file = file
+        self._file, self.name = file, file.name
         self._graph_name = graph_name
         self._width: int | None = None
 

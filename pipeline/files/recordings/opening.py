@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import networkx as nx
+import pyarrow as pa
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.graphs import UnnamedMatrixError, read_graph
@@ -16,7 +17,7 @@ from ockg.pipeline.files.recordings.intake import Intake, Source
 from ockg.pipeline.files.recordings.json_lines import JsonTable, is_json
 from ockg.pipeline.files.recordings.nested import VALUES
 from ockg.pipeline.files.recordings.options import ReadingOptions
-from ockg.pipeline.files.recordings.parquet import MAGIC, ParquetTable
+from ockg.pipeline.files.recordings.parquet import MAGIC, MemoryTable, ParquetTable
 from ockg.pipeline.files.recordings.recording import Recording
 from ockg.pipeline.files.recordings.spool import Spool
 from ockg.pipeline.names import counted, in_order, listed, quoted, suggestion, tidy
@@ -25,7 +26,7 @@ from ockg.pipeline.textfiles import InputFile
 
 
 def open_recording(
-    paths: Sequence[Path],
+    paths: Sequence[Path] | pa.Table,
     options: ReadingOptions,
     graph_nodes: Collection[str] = (),
     progress: Progress = no_progress,
@@ -39,9 +40,11 @@ def open_recording(
     with ExitStack() as on_failure, ExitStack() as opened:
         spool = Spool()
         on_failure.callback(spool.close)
+        frames, paths = ([paths], []) if isinstance(paths, pa.Table) else ([], paths)
         files = [opened.enter_context(InputFile(p, options.encoding, graph_nodes)) for p in paths]
         with progress("Reading", sum(file.size for file in files)) as advance:
             sources = [Source(file, _table(file, options, graph)) for file in files]
+            sources += [Source(None, MemoryTable(frame)) for frame in frames]
             intake = Intake(sources, options, catalogue, spool)
             for source in sources:
                 intake.read(source, advance)
@@ -67,7 +70,7 @@ def open_recording(
 
 
 def open_with_graph(
-    paths: Sequence[Path],
+    paths: Sequence[Path] | pa.Table,
     graph_path: Path,
     options: ReadingOptions,
     progress: Progress = no_progress,

@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Tables whose columns have types: Parquet files, and Arrow tables in memory."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -19,7 +19,7 @@ class ParquetTable:
     separator = ""
 
     def __init__(self, file: InputFile) -> None:
-        self._file = file
+        self._file, self.name = file, file.name
 
     def blocks(self) -> Iterator[Block]:
         with self._file.open() as content:
@@ -37,3 +37,19 @@ class ParquetTable:
 
     def _place(self, first: int, row: int) -> str:
         return f"{self._file.name}, row {first + row + 1}"
+
+
+class MemoryTable:
+    name, separator = "the frame", ""
+
+    def __init__(self, table: pa.Table) -> None:
+        self._table = table
+
+    def blocks(self) -> Iterator[Block]:
+        size = max(200, _CELLS_IN_BLOCK // max(1, self._table.num_columns))
+        for start in range(0, len(self._table), size):
+            columns = [column.combine_chunks() for column in self._table.slice(start, size).columns]
+            yield flatten(self._table.column_names, columns, partial(self._place, start))
+
+    def _place(self, first: int, row: int) -> str:
+        return f"{self.name}, row {first + row + 1}"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ockg.pipeline.config.durations import format_duration
-from ockg.pipeline.core.join.values import Readings
+from ockg.pipeline.core.join import Readings, Snapshot, join_sorted
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.node_names import GraphNames
 from ockg.pipeline.files.recordings import grid
@@ -99,6 +99,10 @@ class Recording:
             if (node < 0).any():
                 graph.check(dict.fromkeys(names), guessed_encoding=False)
             yield Readings(ts, node, batch.values)
+
+    def snapshots(self, node_order: Sequence[str]) -> Iterator[Snapshot]:
+        """The readings joined on the grid, with the nodes in `node_order`."""
+        return join_sorted(self.batches(node_order), len(node_order), self.interval, self.features)
 
     def _merged(self, tally: _Tally) -> Iterator[Readings]:
         """Of a node's readings at one time, each feature's first value counts."""

@@ -36,6 +36,14 @@ def test_coordinates_are_laid_on_a_graph(tmp_path):
     assert 'does not place 1 node: "b"' in notes[0]
 
 
+@pytest.mark.parametrize("heading", ["name", "Label", "STOP_DESCRIPTIVE_NAME", "description"])
+def test_a_second_name_is_the_label(tmp_path, heading):
+    graph = read_graph(save(tmp_path, "a,b\n"))
+    places = f"{heading},node,line,x,y\nNorth gate,a,red,1,2\n,b,red,3,4\n"
+    place_nodes(graph, read_coordinates(save(tmp_path, places)))
+    assert dict(graph.nodes(data="label")) == {"a": "North gate", "b": None}
+
+
 @pytest.mark.parametrize("holes", [0, 0.2])
 def test_correlations_match_numpys(ockg, tmp_path, holes):
     rng = np.random.default_rng(0)

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.graphs import UnnamedMatrixError, read_graph
+from ockg.pipeline.files.graphs import UnnamedMatrixError, from_networkx, read_graph
 from ockg.pipeline.files.graphs.writing import write_graph
 from tests.pipeline.files.recordings.samples import save, table
 
@@ -201,3 +201,19 @@ def test_what_is_written_reads_back(tmp_path, suffix):
     assert read_graph(tmp_path / f"graph{suffix}").adj == graph.adj
     if suffix == ".csv":
         assert "\n'=1+1," in (tmp_path / "graph.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("suffix", [".graphml", ".gml", ".json"])
+def test_labels_are_kept(tmp_path, suffix):
+    graph = nx.Graph([("n0", "n1")])
+    graph.nodes["n0"]["label"], graph.nodes["n1"]["label"] = "North gate", "Süd"
+    write_graph(graph, tmp_path / f"graph{suffix}")
+    assert read_graph(tmp_path / f"graph{suffix}").nodes == graph.nodes
+
+
+def test_a_callers_graph_is_treated_like_a_file():
+    given = nx.MultiDiGraph([(10, 2, {"weight": 3}), (2, 10), (2, 2)])
+    given.add_node(7, pos=(1, 2), label="Seven")
+    graph = from_networkx(given)
+    assert dict(graph.nodes) == {"2": {}, "7": {"x": 1, "y": 2, "label": "Seven"}, "10": {}}
+    assert list(graph.edges(data="weight")) == [("2", "10", 3)]
