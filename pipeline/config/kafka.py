@@ -9,6 +9,7 @@ from pydantic import (
 )
 
 from ockg.pipeline.config.section import Section, key
+from ockg.pipeline.config.urls import BaseUrl
 from ockg.pipeline.config.values import (
     UPPER_CASE,
     Brokers,
@@ -20,6 +21,16 @@ from ockg.pipeline.config.values import (
 from ockg.topics.names import (
     is_legal,
 )
+
+_NEEDS = {
+    "ssl_key_file": "ssl_cert_file",
+    "schema_registry_username": "schema_registry",
+    "schema_registry_password": "schema_registry_username",
+    "schema_registry_password_file": "schema_registry_username",
+    "schema_registry_ca_file": "schema_registry",
+    "schema_registry_cert_file": "schema_registry",
+    "schema_registry_key_file": "schema_registry_cert_file",
+}
 
 
 class KafkaConfig(Section):
@@ -54,6 +65,21 @@ class KafkaConfig(Section):
     sasl_username: str | None = key(None, "SASL user.")
     sasl_password: SecretStr | None = key(None, "SASL password. Best set in the environment.")
     sasl_password_file: File | None = key(None, "A file that holds it.")
+    schema_registry: BaseUrl | None = key(
+        None, "URL of the Schema Registry, for records in its framing."
+    )
+    schema_registry_username: str | None = key(None, "Its user, or API key.")
+    schema_registry_password: SecretStr | None = key(
+        None, "That user's password. Best set in the environment."
+    )
+    schema_registry_password_file: File | None = key(None, "A file that holds it.")
+    schema_registry_ca_file: File | None = key(
+        None, "PEM certificates that sign the registry's own. The system's when left out."
+    )
+    schema_registry_cert_file: File | None = key(None, "PEM client certificate, for mutual TLS.")
+    schema_registry_key_file: File | None = key(
+        None, "Its PEM key, unless `schema_registry_cert_file` holds that too."
+    )
 
     @field_validator("prefix")
     @classmethod
@@ -72,6 +98,7 @@ class KafkaConfig(Section):
                     f"{name} has no effect while security_protocol is {self.security_protocol}. "
                     f"Set security_protocol to {choices}."
                 )
-        if self.ssl_key_file and not self.ssl_cert_file:
-            raise ValueError("ssl_key_file needs its certificate: set ssl_cert_file.")
+        for name, needed in _NEEDS.items():
+            if getattr(self, name) and not getattr(self, needed):
+                raise ValueError(f"{name} has no effect without {needed}. Set that too.")
         return self

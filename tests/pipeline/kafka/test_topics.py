@@ -2,14 +2,15 @@ import asyncio
 import json
 
 import pytest
+from aiokafka import AIOKafkaClient
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from harness.plain_client import produce
-from harness.terminal import ockg
+from harness.terminal import eventually, ockg
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.kafka import create_topics, list_topics
+from ockg.pipeline.kafka import client_options, create_topics, list_topics
 from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
 from ockg.topics.names import raw_topics
 
@@ -79,3 +80,17 @@ def test_create_and_describe(kafka, tmp_path):
         "replicas": 1,
         "records": 1,
     }
+
+
+def test_asking_about_a_topic_does_not_make_it(kafka):
+    async def ask(options, topic):
+        client = AIOKafkaClient(**options)
+        await client.bootstrap()
+        await client.set_topics([topic])
+        await client.close()
+
+    ours, theirs = f"{kafka.prefix}.ours", f"{kafka.prefix}.theirs"
+    asyncio.run(ask(client_options(kafka), ours))
+    asyncio.run(ask({"bootstrap_servers": kafka.brokers}, theirs))
+    eventually(lambda: theirs in asyncio.run(list_topics(kafka)))
+    assert ours not in asyncio.run(list_topics(kafka))
