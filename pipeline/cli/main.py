@@ -24,6 +24,8 @@ COMMANDS = {
     "simulate": "Write one of the paper's scenarios as a recording.",
     "evaluate": "Measure detection quality on the paper's scenarios.",
 }
+# They run a worker, which passes sockets between its processes and is ended by signals.
+_UNIX_COMMANDS = ("demo", "run")
 
 
 class _LazyGroup(click.Group):
@@ -43,8 +45,15 @@ class _LazyGroup(click.Group):
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="ockg")
-def cli() -> None:
+@click.pass_context
+def cli(context: click.Context) -> None:
     """Watch a network of data streams: say that something changed, when, and at which nodes."""
+    if context.invoked_subcommand in _UNIX_COMMANDS and sys.platform not in ("linux", "darwin"):
+        raise OckgError(
+            f"`ockg {context.invoked_subcommand}` needs Linux or macOS, and this system is "
+            f"{sys.platform}. Run it in ockg's container image, or on Windows under WSL 2. "
+            "`ockg detect` needs neither."
+        )
 
 
 def main() -> None:

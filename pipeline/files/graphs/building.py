@@ -1,6 +1,5 @@
 """Graphs that join each node to its nearest neighbours in space."""
 
-
 import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
