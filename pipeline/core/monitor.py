@@ -110,8 +110,8 @@ class Monitor:
         }
         return parts | {"rest": state.encode(rest)}
 
-    def restore(self, parts: Mapping[str, bytes]) -> None:
-        """Raises `StateError`, and stays as it was, if the state does not fit."""
+    def restore(self, parts: Mapping[str, bytes], *, retune: bool = False) -> None:
+        """As `Detector.restore`: raises `StateError`, and stays as it was, if it does not fit."""
         try:
             rest = state.decode(parts["rest"])
             interval, inner = rest["interval"], rest["detector"].tobytes()
@@ -122,7 +122,7 @@ class Monitor:
                 f"the state is for other settings: interval was {interval / 1e6:g}s "
                 f"and is now {self._interval / 1e6:g}s."
             )
-        self._detector.restore({**parts, "rest": inner})
+        self._detector.restore({**parts, "rest": inner}, retune=retune)
         self._times = deque(rest["times"].tolist(), self._times.maxlen)
         self._features = tuple(rest["features"])
         self._alarm_ids = dict(rest.get("alarms", ()))
