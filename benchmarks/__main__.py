@@ -21,7 +21,7 @@ parser.add_argument(
 
 if __name__ == "__main__":
     options = parser.parse_args()
-    print("| what | measured | target |\n| --- | --- | --- |")
+    print("| what | measured |\n| --- | --- |")
     for part in options.only or parts:
         for row in parts[part]():
             print("|", " | ".join(row), "|", flush=True)

@@ -58,19 +58,16 @@ class KafkaPath:
     consumer: float
     latencies: dict[str, Latency]
 
-    def rows(self) -> list[tuple[str, str, str]]:
-        """What was measured, the figure, and its target."""
+    def rows(self) -> list[tuple[str, str]]:
+        """What was measured, and the figure."""
         share = self.worker / min(self.detector, self.consumer)
         rates = (
             f"{self.worker:,.0f} snapshots/s; detector alone {self.detector:,.0f}, "
             f"bare consumer {self.consumer:,.0f}"
         )
         return [
-            (f"raw topics to alarms, {NODES} nodes", f"{share:.2f}× ({rates})", "at least 0.5×"),
-            *(
-                (f"last reading to {what}", str(one), "p99 under 50 ms" if what == _LOADED else "")
-                for what, one in self.latencies.items()
-            ),
+            (f"raw topics to alarms, {NODES} nodes", f"{share:.2f}× ({rates})"),
+            *((f"last reading to {what}", str(one)) for what, one in self.latencies.items()),
         ]
 
 

@@ -36,16 +36,15 @@ _detector: Detector
 def rows() -> Iterator[Row]:
     for kind in _GRAPHS:
         small, large = _side_by_side(kind)
-        for what, a, b, form, target in zip(
+        for what, a, b, form in zip(
             ("a snapshot", "peak memory", "warm-up"),
             large,
             small,
             ("{:.1f} ms", "{:,.0f} MB", "{:.0f} s"),
-            ("at most 13×", "at most 13×, under 2 GB", "at most 10×"),
             strict=True,
         ):
             figure = f"{a / b:.1f}× ({form.format(a)}, {form.format(b)})"
-            yield f"10,000 nodes against 1,000, {kind}: {what}", figure, target
+            yield f"10,000 nodes against 1,000, {kind}: {what}", figure
 
 
 def _side_by_side(kind: str) -> list[tuple[float, float, float]]:

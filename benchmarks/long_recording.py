@@ -35,20 +35,19 @@ class LongRecording:
     short: Run
     long: Run
 
-    def rows(self) -> list[tuple[str, str, str]]:
-        """What was measured, the figure, and its target."""
+    def rows(self) -> list[tuple[str, str]]:
+        """What was measured, and the figure."""
         short, long = self.short, self.long
         what = f"detect, {self.form} file of {long.steps:,} snapshots against {short.steps:,}"
         seconds = f"{long.seconds:.1f} s, {short.seconds:.1f} s"
         megabytes = f"{long.megabytes:.0f} MB, {short.megabytes:.0f} MB"
         each = f"{long.reading_seconds / long.steps * 1e6:.0f} µs a snapshot"
         return [
-            (f"{what}: time", f"{long.seconds / short.seconds:.1f}× ({seconds})", "at most 11×"),
-            (f"{what}: memory", f"{long.megabytes / short.megabytes:.2f}× ({megabytes})", "flat"),
+            (f"{what}: time", f"{long.seconds / short.seconds:.1f}× ({seconds})"),
+            (f"{what}: memory", f"{long.megabytes / short.megabytes:.2f}× ({megabytes})"),
             (
                 f"{what}: reading",
                 f"{long.reading_seconds / long.seconds:.0%} of the time ({each})",
-                "under a third",
             ),
         ]
 

@@ -21,7 +21,7 @@ SETTINGS = FIXED | {"max_dictionary": 40, "threshold": 1e6}
 _READINGS_AT_ONCE = 100
 
 
-def rows() -> Iterator[tuple[str, str, str]]:
+def rows() -> Iterator[tuple[str, str]]:
     warm = SETTINGS["warmup"] + 1
     with (
         local_broker() as broker,
@@ -55,7 +55,7 @@ def rows() -> Iterator[tuple[str, str, str]]:
         deployment.finish()
     rate = GRAPHS * NODES * STEPS / seconds
     figure = f"{cores:.2f} cores and {megabytes:.0f} MB at {rate:,.0f} readings/s"
-    yield f"{GRAPHS} graphs of {NODES} nodes on one worker", figure, ""
+    yield f"{GRAPHS} graphs of {NODES} nodes on one worker", figure
 
 
 def _scatter(deployment: Deployment, records: list) -> None:

@@ -18,9 +18,9 @@ import numpy as np
 WINDOW, WARMUP, EVERY, RUNS = 50, 1000, 1000, 20
 
 
-def rows(python: Path | None) -> Iterator[tuple[str, str, str]]:
+def rows(python: Path | None) -> Iterator[tuple[str, str]]:
     if python is None:
-        yield "alibi-detect's online MMD", "not run: it needs --alibi-python", ""
+        yield "alibi-detect's online MMD", "not run: it needs --alibi-python"
         return
     from ockg.detector import Detector
     from ockg.pipeline.study.simulation import SCENARIOS
@@ -39,11 +39,10 @@ def rows(python: Path | None) -> Iterator[tuple[str, str, str]]:
         done = subprocess.run([python, "-P", __file__, path], stdout=subprocess.PIPE, check=True)
     theirs = json.loads(done.stdout.splitlines()[-1])
     times = f"{theirs[0] / ours[0]:.1f}× ({theirs[0] * 1e3:.2f} ms, ockg {ours[0] * 1e3:.2f} ms)"
-    yield "alibi-detect's online MMD: a snapshot", times, ""
+    yield "alibi-detect's online MMD: a snapshot", times
     yield (
         f"its median alarm delay, at one false alarm in {EVERY:,}",
         f"{theirs[1]:g} (ockg {ours[1]:g})",
-        "",
     )
 
 

@@ -13,7 +13,7 @@ from ockg.detector.estimator.scorer import Recipe, Scorer
 from ockg.detector.stream.network import Network
 from ockg.pipeline.study.simulation import SCENARIOS
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 WINDOW, ATOMS = 50, 40
 _ROUNDS, _STEPS = 5, 2000
 _ACCURACY = 0.005
@@ -50,11 +50,10 @@ def rows() -> Iterator[Row]:
         for _ in range(_ROUNDS)
     ]
     ours, wide, theirs = map(median, zip(*rounds, strict=True))
-    yield "`Detector.update`", f"{ours * 1e3:.2f} ms", "well under 1 ms"
+    yield "`Detector.update`", f"{ours * 1e3:.2f} ms"
     yield (
         "against `densratio`, per node and direction",
         f"{theirs / ours:.0f}× ({theirs * 1e3:.0f} ms)",
-        "at least 60×",
     )
 
     network, values = Network.from_graph(graph), rng.normal(size=(4 * WINDOW, len(graph), 3))
@@ -63,16 +62,14 @@ def rows() -> Iterator[Row]:
     yield (
         f"against CBCGD, run to {_ACCURACY:.1%}",
         f"{descent / ours:.0f}× ({descent * 1e3:.0f} ms)",
-        "at least 20×",
     )
-    yield "error against an exact solve", f"{error:.2%} of the largest score", "at most 0.5%"
-    yield "window 500 against window 50", f"{wide / ours:.2f}×", "at most 1.3×"
-    yield "warm-up", f"as long as {warmup / ours:,.0f} snapshots ({warmup:.1f} s)", "at most 10,000"
+    yield "error against an exact solve", f"{error:.2%} of the largest score"
+    yield "window 500 against window 50", f"{wide / ours:.2f}×"
+    yield "warm-up", f"as long as {warmup / ours:,.0f} snapshots ({warmup:.1f} s)"
     floor, passes = _floor(recipe, values, network)
     yield (
         f"against the memory floor of {passes:.1f} passes",
         f"{ours / floor:.1f}× ({floor * 1e3:.3f} ms)",
-        "",
     )
 
 
