@@ -15,16 +15,18 @@ from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.graphs.draft import Draft
 from ockg.pipeline.files.tables.numbers import parse_number
 from ockg.pipeline.names import quoted, tidy
+from ockg.pipeline.textfiles.limits import check_edges
 
 _GML = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
-_AROUND = re.compile(r"\A(?:\s+|(?://|```).*)*+|^```\s*\Z", re.MULTILINE)
+_BEFORE = re.compile(r"(?:\s+|(?://|```).*)*+")
+_EDGE_MARKS = ("<edge ", "edge [", '"source"')
 _AXES = {"x": ("x", "lon", "lng", "long", "longitude"), "y": ("y", "lat", "latitude")}
 _MALFORMED = (ParseError, nx.NetworkXException, ValueError, LookupError, TypeError, AttributeError)
 
 
 def read_document(text: str, draft: Draft) -> bool:
     """Fill the draft and return True, if the text is in one of these formats."""
-    text = _AROUND.sub("", text)
+    text = _BEFORE.sub("", text, count=1)
     if re.match(r"<(\?xml|graphml|!--|!DOCTYPE)", text):
         form, parse = "GraphML", _parse_graphml
     elif re.match(r'\{|\[\s*[\[{"]', text):
@@ -33,8 +35,9 @@ def read_document(text: str, draft: Draft) -> bool:
         form, parse = "GML", _parse_gml
     else:
         return False
+    check_edges(draft.name, max(map(text.count, _EDGE_MARKS)))
     try:
-        graph = parse(text)
+        graph = parse(text.rstrip().removesuffix("```"))
     except (*_MALFORMED, RecursionError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{draft.name} is not valid {form}: {problem}.") from None
@@ -45,6 +48,7 @@ def read_document(text: str, draft: Draft) -> bool:
 def from_networkx(graph: nx.Graph) -> nx.Graph:
     """A caller's graph of any class, as `read_graph` would give it from a file."""
     draft = Draft("the graph")
+    check_edges(draft.name, graph.size())
     _fill(draft, graph)
     return draft.finish()
 

@@ -4,6 +4,7 @@ import networkx as nx
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.names import counted, in_order
+from ockg.pipeline.textfiles.limits import check_edges
 
 
 class Draft:
@@ -26,6 +27,7 @@ class Draft:
         if source == target or not weight:
             return
         pair = (min(source, target), max(source, target))
+        check_edges(self.name, len(self._weights) + (pair not in self._weights))
         known = self._weights.setdefault(pair, weight)
         if known != weight:
             self._differing += 1

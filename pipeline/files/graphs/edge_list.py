@@ -73,7 +73,9 @@ def _weight(table: SmallTable, row: Row, columns: _Columns) -> float:
         return 1.0
     if data := _NETWORKX_DATA.fullmatch(" ".join(row.cells[columns.weight :])):
         row = Row(row.line, [*row.cells[: columns.weight], data[1] or "1"])
-    weight = table.weight(row, columns.weight, columns.weight_name)
+    weight = table.number(row, columns.weight, columns.weight_name)
+    if weight < 0:
+        raise table.negative_weight(row, columns.weight, columns.weight_name)
     if not math.isnan(weight):
         return weight
     if any(row.cells[columns.weight : columns.weight + 1]):

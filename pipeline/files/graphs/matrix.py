@@ -2,12 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.graphs.draft import Draft
 from ockg.pipeline.files.tables.dialect import Row
 from ockg.pipeline.files.tables.numbers import MISSING, is_number
 from ockg.pipeline.files.tables.small import SmallTable
-from ockg.pipeline.names import listed, tidy
+from ockg.pipeline.names import in_order, keyword, listed, tidy
+from ockg.pipeline.textfiles.limits import MAX_MATRIX_ROWS
+
+DENSE_EDGES = 50_000
+KEPT_EDGES = 10
+_MOST_TITLES = 20
 
 
 class UnnamedMatrixError(InputError):
@@ -16,10 +24,11 @@ class UnnamedMatrixError(InputError):
 
 def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) -> bool:
     """Fill the draft and return True, if the table is a matrix."""
-    rows = table.rows
-    while len(rows) > 2 and rows[0].filled == 1 and rows[-1].filled > 2 and _words(rows[0].cells):
+    rows, width = _outline(table)
+    while len(rows) > 2 and rows[0].filled == 1 and width > 2 and _words(rows[0].cells):
         rows = rows[1:]
-    width = max(_width(row) for row in rows)
+    if not rows:
+        return False
     above = [tidy(cell) for cell in (rows[0].cells + [""] * width)[:width]]
     beside = [tidy(row.cells[0]) for row in rows]
 
@@ -44,8 +53,26 @@ def read_matrix(table: SmallTable, draft: Draft, nodes: Sequence[str] | None) ->
     return True
 
 
+def _outline(table: SmallTable) -> tuple[list[Row], int]:
+    """The first rows whole and the others' first cells, and the width. No rows if not square."""
+    rows: list[Row] = []
+    width = 0
+    for row in table.scan():
+        width = max(width, _width(row))
+        if len(rows) > width + _MOST_TITLES:
+            return [], width
+        rows.append(row if len(rows) < _MOST_TITLES + 4 else Row(row.line, row.cells[:1]))
+    if (
+        len(rows) > 2
+        and keyword(last := rows[-1].cells[0]) == "total"
+        and last not in rows[0].cells
+    ):
+        rows.pop()
+    return rows, width
+
+
 def _width(row: Row) -> int:
-    return max(i for i, cell in enumerate(row.cells) if cell) + 1
+    return next(i for i in range(len(row.cells), 0, -1) if row.cells[i - 1])
 
 
 def _are_names(cells: list[str]) -> bool:
@@ -107,8 +134,41 @@ def _fill(
     targets: Sequence[str],
     skip: int,
 ) -> None:
-    for row, source in zip(rows, sources, strict=True):
-        draft.add_node(source)
-        for column, (cell, target) in enumerate(zip(row.cells[skip:], targets, strict=False), skip):
-            if cell.strip("0.") and (weight := table.weight(row, column, target)) > 0:
-                draft.add_edge(source, target, weight)
+    """`rows` are those of the outline that hold the weights."""
+    if len(sources) > MAX_MATRIX_ROWS:
+        raise InputError(
+            f"{table.name} is a matrix of {len(sources):,} rows, and the limit is "
+            f"{MAX_MATRIX_ROWS:,}. Give the graph as an edge list."
+        )
+    nodes = in_order(sources)
+    rank = {node: i for i, node in enumerate(nodes)}
+    columns = np.array([rank[target] for target in targets])
+    weights = np.zeros((len(nodes), len(nodes)))
+    negative: InputError | None = None
+    whole = (row for row in table.scan() if row.line >= rows[0].line)
+    for source, row in zip(sources, whole, strict=False):
+        values = weights[rank[source], columns] = np.nan_to_num(table.numbers(row, skip, targets))
+        if not negative and (values < 0).any():
+            at = int((values < 0).argmax())
+            negative = table.negative_weight(row, skip + at, targets[at])
+    np.fill_diagonal(weights, 0)
+    if np.count_nonzero((weights != 0) | (weights.T != 0)) > 2 * DENSE_EDGES:
+        weights = _strongest(np.maximum(weights, weights.T))
+        draft.notes.append(
+            f"{table.name} is a dense matrix, so each node kept its {KEPT_EDGES} strongest edges: "
+            "those with the largest weights above 0. To keep others, give an edge list."
+        )
+    elif negative:
+        raise negative
+    for node in nodes:
+        draft.add_node(node)
+    for i, j in np.argwhere(weights > 0).tolist():
+        draft.add_edge(nodes[i], nodes[j], float(weights[i, j]))
+
+
+def _strongest(weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of equal weights a node keeps those of the next nodes by name, so that no hub arises."""
+    for i, row in enumerate(weights):
+        weaker = np.argsort(-np.roll(row, -i), kind="stable")[KEPT_EDGES:]
+        row[(weaker + i) % len(row)] = 0
+    return weights

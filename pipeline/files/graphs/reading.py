@@ -1,6 +1,7 @@
 """A graph file of any supported format, told by its content."""
 
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 import networkx as nx
@@ -11,6 +12,7 @@ from ockg.pipeline.files.graphs.edge_list import find_header, read_edge_list
 from ockg.pipeline.files.graphs.matrix import read_matrix
 from ockg.pipeline.files.tables.small import SmallTable
 from ockg.pipeline.textfiles import InputFile
+from ockg.pipeline.textfiles.limits import check_edges
 
 
 def read_graph(
@@ -31,6 +33,8 @@ def read_graph(
     draft.notes.extend(file.notes)
     if not read_document(text, draft):
         table = SmallTable(file.name, text, decimal)
-        if find_header(table.rows) is not None or not read_matrix(table, draft, nodes):
+        is_list = find_header(list(islice(table.scan(), 100))) is not None
+        if is_list or not read_matrix(table, draft, nodes):
+            check_edges(file.name, text.count("\n") - 1)
             read_edge_list(table, draft)
     return draft.finish()
