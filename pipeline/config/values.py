@@ -1,12 +1,14 @@
 """The kinds of value that keys take. The environment gives every one of them as text."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from ockg.pipeline.config.durations import parse_duration
+from ockg.pipeline.config.slot_rules import OTHERS, parse_aggregate, parse_counters, parse_timezone
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::([0-9]{1,5}))?")
 
@@ -44,6 +46,51 @@ def _features(value: object) -> int | tuple[str, ...] | None:
     if len(set(names)) < len(names):
         raise ValueError("each name may stand only once.")
     return tuple(names)
+
+
+def _start(value: object) -> str | int:
+    if value in ("earliest", "latest"):
+        return str(value)
+    try:
+        return _duration(value)
+    except ValueError:
+        raise ValueError(
+            f'must be "earliest", "latest", or a duration such as "2h": got {value!r}.'
+        ) from None
+
+
+def _by_path(table: dict[str, object], start: str = "") -> Iterator[tuple[str, object]]:
+    """TOML makes nested tables of a dotted key that has no quotes."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _by_path(value, f"{start}{name}.")
+        else:
+            yield start + name, value
+
+
+def _where(value: object) -> dict[str, tuple[object, ...]]:
+    if not isinstance(value, dict | None):
+        raise ValueError(f'must be a table, such as {{ "tags.cpu" = "cpu-total" }}: got {value!r}.')
+    table = {}
+    for path, wanted in _by_path(value or {}):
+        table[path] = choices = tuple(wanted) if isinstance(wanted, list | tuple) else (wanted,)
+        if not choices or not all(isinstance(one, str | int | float) for one in choices):
+            raise ValueError(f"{path} needs text, a number, true or false, or a list of those.")
+    return table
+
+
+def _aggregate(value: object) -> dict[str, str]:
+    if not isinstance(value, str | dict):
+        raise ValueError(f'must be a name such as "mean", or a table by feature: got {value!r}.')
+    return parse_aggregate(dict(_by_path(value)) if isinstance(value, dict) else value)
+
+
+def _counters(value: object) -> tuple[str, ...]:
+    if value is None or isinstance(value, str):
+        return parse_counters(value or "")
+    if not isinstance(value, list | tuple) or not all(isinstance(one, str) for one in value):
+        raise ValueError(f'must be "all", or names such as ["bytes_sent"]: got {value!r}.')
+    return (OTHERS,) if list(value) == ["all"] else tuple(value)
 
 
 def _brokers(value: object) -> str:
@@ -85,6 +132,11 @@ Period = Annotated[Duration, AfterValidator(_positive)]
 Retention = Annotated[int, BeforeValidator(_retention)]
 Count = Annotated[int, BeforeValidator(_not_a_flag)]
 Features = Annotated[int | tuple[str, ...] | None, BeforeValidator(_features)]
+Start = Annotated[Literal["earliest", "latest"] | int, BeforeValidator(_start)]
+Where = Annotated[dict[str, tuple[object, ...]], BeforeValidator(_where)]
+Aggregate = Annotated[dict[str, str], BeforeValidator(_aggregate)]
+Counters = Annotated[tuple[str, ...], BeforeValidator(_counters)]
+Zone = Annotated[str, AfterValidator(parse_timezone)]
 Brokers = Annotated[str, BeforeValidator(_brokers)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
 UPPER_CASE = BeforeValidator(_upper)

@@ -1,6 +1,7 @@
 """What goes into the join and what comes out. Times are microseconds since the epoch."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,16 @@ class Readings:
     """(readings,) positions in the graph's node order"""
     values: NDArray[np.float64]
     """(readings, features), NaN where missing"""
+
+
+class Gathered(NamedTuple):
+    """What the nodes sent for one slot, before counters and holding. All are (nodes, features)."""
+
+    values: NDArray[np.float64]
+    times: NDArray[np.int64] | None = None
+    """when each counter had its value"""
+    peaks: NDArray[np.float64] | None = None
+    """each counter's highest value, if it can have had several"""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,109 @@
+"""The rules that reach from one slot into later ones: counters, and holding."""
+
+from base64 import b64decode, b64encode
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ockg.pipeline.core.join.grid import Grid
+from ockg.pipeline.core.join.values import Gathered
+from ockg.topics.readings import MAX_MAGNITUDE
+
+_NEVER = -(2**62)
+_Floats = NDArray[np.float64]
+
+
+class _Latest:
+    """A value for each node and feature, and when it came."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.values, self.at = np.full(shape, np.nan), np.full(shape, _NEVER)
+
+    def state(self, nodes: Sequence[str]) -> dict[str, str]:
+        rows = np.hstack([self.values.view(np.int64), self.at]).astype("<i8")
+        return {node: b64encode(row).decode() for node, row in zip(nodes, rows, strict=True)}
+
+    def restore(self, state: dict[str, str], nodes: Sequence[str]) -> None:
+        for row, node in enumerate(nodes):
+            if node in state:
+                values, at = np.frombuffer(b64decode(state[node]), "<i8").reshape(2, -1)
+                self.values[row], self.at[row] = values.view("<f8"), at
+
+
+class Carry:
+    """Give it each slot in order. `methods` has each feature's aggregate, or "counter"."""
+
+    def __init__(self, n_nodes: int, methods: Sequence[str], grid: Grid, hold: int) -> None:
+        self.methods = methods
+        self._shape = n_nodes, len(methods)
+        self._reach = hold // grid.interval
+        kinds = np.array(methods)
+        self._counters = np.flatnonzero(kinds == "counter")
+        self._counts = np.flatnonzero(kinds == "count")
+        self._levels = ~np.isin(kinds, ("counter", "count", "sum"))
+        self._changes = bool(self._reach) or not self._levels.all()
+        self._totals = _Latest((n_nodes, len(self._counters)))
+        self._held = _Latest((n_nodes, len(methods) if self._reach else 0))
+
+    @property
+    def remembers(self) -> bool:
+        return bool(self._reach or len(self._counters))
+
+    @property
+    def holds_until(self) -> int:
+        """The last slot that has a held value, and so a snapshot even if no node reports it."""
+        return int(self._held.at.max()) + self._reach if self._reach else _NEVER
+
+    def finish(self, slot: int, gathered: Gathered | None) -> _Floats:
+        """The snapshot's values. `gathered` is None for a slot that no node reported."""
+        if gathered and not self._changes:
+            return gathered.values
+        values = gathered.values.copy() if gathered else np.full(self._shape, np.nan)
+        if gathered and len(self._counters):
+            values[:, self._counters] = self._rates(gathered)
+        values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE, out=values)
+        if self._reach:
+            self._keep(slot, values, slice(None))
+            np.copyto(values, self._held.values, where=slot - self._held.at <= self._reach)
+        if len(self._counts):
+            sent = gathered.values[:, self._counts] if gathered else np.nan
+            values[:, self._counts] = np.nan_to_num(sent)
+        return values
+
+    def late(self, slot: int, node: int, values: _Floats) -> None:
+        """A change that missed its slot may not be sent again, so it is held all the same."""
+        if self._reach:
+            self._keep(slot, np.where(self._levels, values, np.nan), node)
+
+    def state(self, nodes: Sequence[str]) -> dict[str, Any] | None:
+        if not self.remembers:
+            return None
+        totals, held = self._totals.state(nodes), self._held.state(nodes) if self._reach else {}
+        return {"methods": list(self.methods), "totals": totals, "held": held}
+
+    def restore(self, state: dict[str, Any] | None, nodes: Sequence[str]) -> None:
+        if state and state["methods"] == list(self.methods):
+            self._totals.restore(state["totals"] if len(self._counters) else {}, nodes)
+            self._held.restore(state["held"] if self._reach else {}, nodes)
+
+    def _keep(self, slot: int, values: _Floats, nodes: int | slice) -> None:
+        news = ~np.isnan(values) & (self._held.at[nodes] < slot)
+        np.copyto(self._held.values[nodes], values, where=news)
+        np.copyto(self._held.at[nodes], slot, where=news)
+
+    def _rates(self, gathered: Gathered) -> _Floats:
+        assert gathered.times is not None
+        totals, times = gathered.values[:, self._counters], gathered.times[:, self._counters]
+        peaks = totals if gathered.peaks is None else gathered.peaks[:, self._counters]
+        before, elapsed = self._totals.values, np.maximum(times - self._totals.at, 1) / 1e6
+        # A fall, before the slot's peak or after it, is a restart from 0.
+        growth = np.where(peaks < before, peaks, peaks - before) + np.where(
+            totals < peaks, totals, 0
+        )
+        given = ~np.isnan(totals)
+        np.copyto(self._totals.values, totals, where=given)
+        np.copyto(self._totals.at, times, where=given)
+        rates: _Floats = growth / elapsed
+        return rates
