@@ -130,7 +130,7 @@ class Review:
             )
 
     def _named(self, signals: NDArray[np.bool_]) -> str:
-        return listed(list(compress(self._nodes, signals.any(axis=1))), 3)
+        return listed(list(compress(self._nodes, map(any, signals))), 3)
 
 
 def counter_like(values: NDArray[np.float64]) -> NDArray[np.bool_]:
