@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 
@@ -8,3 +9,8 @@ def no_broker(reason):
     if os.environ.get("CI", "").lower() == "true":
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
+
+
+def program(*names):
+    """The first of these that is installed. Without one, the test ends as without a broker."""
+    return next(filter(None, map(shutil.which, names)), None) or no_broker(f"needs {names[0]}")

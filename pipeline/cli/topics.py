@@ -23,11 +23,15 @@ def command() -> None:
 def create(config_path: Path) -> None:
     """Create the topics that are missing. One that exists is left as it is."""
     import asyncio
+    import logging
 
-    from ockg.pipeline.kafka.admin import create_topics, list_topics, own_specs
+    from ockg.pipeline.kafka.admin import create_topics, list_topics
+    from ockg.pipeline.kafka.specs import own_specs
     from ockg.pipeline.names import counted
 
     config, raw = _load(config_path)
+    # What the cluster's policy has cut is news here.
+    logging.getLogger("ockg").setLevel(logging.INFO)
     raw_topics = [topic for topics in raw.values() for topic in topics.values()]
     before = asyncio.run(list_topics(config.kafka))
     partitions = asyncio.run(create_topics(config.kafka, raw_topics))
@@ -39,17 +43,26 @@ def create(config_path: Path) -> None:
 @command.command()
 @config_flag
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a topic.")
-def describe(config_path: Path, as_json: bool) -> None:
-    """List every topic, with its node, its size, or that it is missing."""
+@click.option(
+    "--commands", is_flag=True, help="Print kafka-topics.sh commands that create what is missing."
+)
+def describe(config_path: Path, as_json: bool, commands: bool) -> None:
+    """List every topic, with its node and its size, and how to create those that are missing."""
     import asyncio
     import json
 
-    from ockg.pipeline.kafka.inventory import inventory_lines, take_inventory
+    from ockg.pipeline.kafka.inventory import creation_commands, inventory_lines, take_inventory
     from ockg.pipeline.views.console.status import write_lines
 
-    entries = asyncio.run(take_inventory(*_load(config_path)))
-    lines = (json.dumps(vars(e)) for e in entries) if as_json else inventory_lines(entries)
-    write_lines(list(lines), sys.stdout)
+    if as_json and commands:
+        raise click.UsageError("Give --json or --commands, not both.")
+    config, raw = _load(config_path)
+    entries = asyncio.run(take_inventory(config, raw))
+    if as_json:
+        lines = [json.dumps(entry.as_json(config.kafka)) for entry in entries]
+    else:
+        lines = list((creation_commands if commands else inventory_lines)(entries, config.kafka))
+    write_lines(lines, sys.stdout)
 
 
 def _load(path: Path) -> tuple["Config", "RawTopics"]:

@@ -1,42 +1,41 @@
-"""Creating the topics that are missing. One that exists is never changed."""
+"""Looking at topics, and creating those that are missing. One that exists is never changed."""
 
 import asyncio
-import itertools
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
-from aiokafka import TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.consumer import reading
+from ockg.pipeline.kafka.creation import Creator
 from ockg.pipeline.kafka.options import client_options
 from ockg.pipeline.kafka.reach import check_broker, kafka_errors
-from ockg.topics.names import OUTPUTS, STATE_TABLES, output_topic, state_topic
+from ockg.pipeline.kafka.specs import MAX_EVENT_BYTES, TopicSpec, own_specs, raw_specs
 
-MAX_EVENT_BYTES = 32 << 20
+__all__ = [
+    "MAX_EVENT_BYTES",
+    "TopicSpec",
+    "TopicState",
+    "allowed_specs",
+    "count_records",
+    "create_topics",
+    "ensure_topics",
+    "list_topics",
+    "own_partitions",
+    "own_specs",
+    "raw_specs",
+    "record_limits",
+    "topic_configs",
+]
 
-# A controller refuses a request that makes more than 10,000 metadata records.
-_TOPICS_A_REQUEST = 200
 _LEADER_SECONDS = 120
-# Compaction spares the newest segment, so small segments are what bounds a changelog.
-_CHANGELOG = {
-    "cleanup.policy": "compact",
-    "segment.bytes": str(16 << 20),
-    "segment.ms": "600000",
-    "min.cleanable.dirty.ratio": "0.1",
-}
-
-
-@dataclass(frozen=True)
-class TopicSpec:
-    """How to create a topic. Replication comes from `[kafka]`."""
-
-    name: str
-    partitions: int
-    configs: Mapping[str, str] = field(default_factory=dict)
+_USUAL_RECORD_LIMIT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -46,23 +45,39 @@ class TopicState:
     has_leaders: bool
 
 
-def own_specs(kafka: KafkaConfig, partitions: int) -> list[TopicSpec]:
-    """The output topics and the changelogs."""
-    configs = _retention(kafka) | {"max.message.bytes": str(MAX_EVENT_BYTES)}
-    return [
-        *(TopicSpec(output_topic(kafka.prefix, o), partitions, configs) for o in OUTPUTS),
-        *(TopicSpec(state_topic(kafka.prefix, t), partitions, _CHANGELOG) for t in STATE_TABLES),
-    ]
-
-
-def raw_specs(kafka: KafkaConfig, topics: Iterable[str]) -> list[TopicSpec]:
-    return [TopicSpec(t, kafka.raw_partitions, _retention(kafka)) for t in dict.fromkeys(topics)]
-
-
 async def list_topics(kafka: KafkaConfig) -> dict[str, TopicState]:
     """Every topic that this user may see."""
     async with _admin(kafka, "listing topics") as admin:
         return await _states(admin)
+
+
+async def topic_configs(kafka: KafkaConfig, topics: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Each topic's settings, with the broker's defaults. One that we may not see is left out."""
+    resources = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in topics]
+    async with _admin(kafka, "reading the topics' settings") as admin:
+        responses = await admin.describe_configs(resources)
+    return {
+        topic: {name: value for name, value, *_ in entries}
+        for response in responses
+        for error, _, _, topic, entries in response.resources
+        if not error
+    }
+
+
+async def record_limits(kafka: KafkaConfig, topics: Collection[str]) -> dict[str, int]:
+    """The most bytes that each topic takes in one batch, or else Kafka's default."""
+    configs = await topic_configs(kafka, topics)
+    return {
+        topic: int(configs.get(topic, {}).get("max.message.bytes") or _USUAL_RECORD_LIMIT)
+        for topic in topics
+    }
+
+
+async def allowed_specs(kafka: KafkaConfig, specs: Iterable[TopicSpec]) -> list[TopicSpec]:
+    """Missing topics as the cluster would create them. Where it does not say, as they are."""
+    async with _admin(kafka, "trying the topics' settings") as admin:
+        creator = Creator(admin, kafka)
+        return [await creator.allowed(spec) for spec in specs]
 
 
 async def count_records(kafka: KafkaConfig, topics: Mapping[str, TopicState]) -> dict[str, int]:
@@ -79,16 +94,21 @@ async def count_records(kafka: KafkaConfig, topics: Mapping[str, TopicState]) ->
     return counts
 
 
+def own_partitions(kafka: KafkaConfig, states: Mapping[str, TopicState]) -> int:
+    """What new output and state topics get: as many as those that exist have."""
+    found = (states[spec.name].partitions for spec in own_specs(kafka, 1) if spec.name in states)
+    return next(found, kafka.partitions)
+
+
 async def create_topics(kafka: KafkaConfig, raw_topics: Iterable[str] = ()) -> int:
     """Create whichever of ockg's own topics and of `raw_topics` are missing.
 
     Returns the partition count of ockg's own. They must all have the same, because a graph's
     events and its state lie in partitions of one number, which one worker owns.
     """
-    states = await list_topics(kafka)
-    own = [spec.name for spec in own_specs(kafka, kafka.partitions)]
-    partitions = next((states[name].partitions for name in own if name in states), kafka.partitions)
-    counts = await ensure_topics(kafka, own_specs(kafka, partitions) + raw_specs(kafka, raw_topics))
+    specs = own_specs(kafka, own_partitions(kafka, await list_topics(kafka)))
+    own = [spec.name for spec in specs]
+    counts = await ensure_topics(kafka, specs + raw_specs(kafka, raw_topics))
     if odd := [name for name in own if counts[name] != counts[own[0]]]:
         raise OckgError(
             f"{odd[0]} has {counts[odd[0]]} partitions and {own[0]} has {counts[own[0]]}, but all "
@@ -104,9 +124,7 @@ async def ensure_topics(kafka: KafkaConfig, specs: Iterable[TopicSpec]) -> dict[
     async with _admin(kafka, "creating topics") as admin:
         states = await _states(admin)
         missing = [spec for name, spec in wanted.items() if name not in states]
-        remaining = iter(missing)
-        while batch := list(itertools.islice(remaining, _TOPICS_A_REQUEST)):
-            await _create(admin, kafka, batch)
+        await Creator(admin, kafka).create(missing)
         deadline = asyncio.get_running_loop().time() + _LEADER_SECONDS
         while late := [
             s for s in missing if s.name not in states or not states[s.name].has_leaders
@@ -118,16 +136,19 @@ async def ensure_topics(kafka: KafkaConfig, specs: Iterable[TopicSpec]) -> dict[
     return {name: states[name].partitions for name in wanted}
 
 
-def _retention(kafka: KafkaConfig) -> dict[str, str]:
-    if kafka.retention is None:
-        return {}
-    return {"retention.ms": str(max(kafka.retention // 1_000, -1))}
+class _Admin(AIOKafkaAdminClient):  # type: ignore[misc]
+    async def _send_request(self, request: Any, node_id: int | None = None) -> Any:
+        # aiokafka asks any broker, even one that has crashed and is still listed.
+        for broker in self._client.cluster.brokers() if node_id is None else ():
+            if await self._client.ready(broker.nodeId):
+                return await self._client.send(broker.nodeId, request)
+        return await super()._send_request(request, node_id)
 
 
 @asynccontextmanager
 async def _admin(kafka: KafkaConfig, doing: str) -> AsyncIterator[AIOKafkaAdminClient]:
     await check_broker(kafka)
-    admin = AIOKafkaAdminClient(**client_options(kafka))
+    admin = _Admin(**client_options(kafka))
     try:
         with kafka_errors(kafka, doing):
             await admin.start()
@@ -137,7 +158,6 @@ async def _admin(kafka: KafkaConfig, doing: str) -> AsyncIterator[AIOKafkaAdminC
 
 
 async def _states(admin: AIOKafkaAdminClient) -> dict[str, TopicState]:
-    # Asking for topics by name would make some brokers create them, with their own defaults.
     return {
         topic["topic"]: TopicState(
             partitions=len(topic["partitions"]),
@@ -147,20 +167,3 @@ async def _states(admin: AIOKafkaAdminClient) -> dict[str, TopicState]:
         for topic in await admin.describe_topics()
         if topic["partitions"]
     }
-
-
-async def _create(admin: AIOKafkaAdminClient, kafka: KafkaConfig, specs: list[TopicSpec]) -> None:
-    topics = [NewTopic(s.name, s.partitions, 1, topic_configs=dict(s.configs)) for s in specs]
-    for topic in topics:
-        # The protocol's -1 asks for the broker's default, but NewTopic's constructor refuses it.
-        topic.replication_factor = kafka.replication or -1
-    response = await admin.create_topics(topics)
-    for name, code, message in response.topic_errors:
-        error = errors.for_code(code)
-        if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            advice = {
-                errors.InvalidReplicationFactorError: " Lower kafka.replication.",
-                errors.TopicAuthorizationFailedError: " Grant this user access.",
-            }.get(error, "")
-            cause = (message or error.__name__).rstrip(".")
-            raise OckgError(f"Kafka refused to create the topic {name}: {cause}.{advice}")

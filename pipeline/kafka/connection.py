@@ -52,10 +52,10 @@ class Connection(AIOKafkaConnection):  # type: ignore[misc]
         asked_at = time.monotonic()
         response = await super().send(request)
         if isinstance(request, SaslAuthenticateRequest):
-            # A refused token gets a reason and no error code, which aiokafka takes for a yes.
-            if self._sasl_mechanism == "OAUTHBEARER" and response.sasl_auth_bytes:
-                reason = response.sasl_auth_bytes.decode(errors="replace")
-                raise errors.SaslAuthenticationFailed(reason)
+            # A refused token gets a status and no error code, which aiokafka takes for a yes.
+            if self._sasl_oauth_token_provider and b'"status"' in (response.sasl_auth_bytes or b""):
+                self._sasl_oauth_token_provider.refused()
+                raise errors.SaslAuthenticationFailed(response.sasl_auth_bytes.decode())
             lifetime = getattr(response, "session_lifetime_ms", 0) / 1000 or math.inf
             soonest = time.monotonic() + _LEAST_SECONDS_BETWEEN_RENEWALS
             self._renew_at = max(asked_at + _RENEW_AT * lifetime, soonest)

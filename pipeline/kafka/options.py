@@ -3,9 +3,9 @@
 from typing import Any
 
 from ockg.pipeline.config import KafkaConfig
-from ockg.pipeline.errors import InputError
 from ockg.pipeline.kafka.connection import CLIENT_ID
-from ockg.pipeline.kafka.credentials import secret, tls_context
+from ockg.pipeline.kafka.credentials import tls_context
+from ockg.pipeline.kafka.tokens import tokens_for, user_and_password
 
 
 def client_options(kafka: KafkaConfig) -> dict[str, Any]:
@@ -17,28 +17,28 @@ def client_options(kafka: KafkaConfig) -> dict[str, Any]:
     }
     if "SSL" in kafka.security_protocol:
         options["ssl_context"] = tls_context(kafka, "ssl")
-    if "SASL" in kafka.security_protocol:
-        password = secret(kafka, "sasl_password")
-        if not kafka.sasl_username or not password:
-            raise InputError(
-                f"{kafka.security_protocol} needs a user and a password. Under [kafka], set "
-                "sasl_username, and sasl_password_file or the variable OCKG_KAFKA__SASL_PASSWORD."
-            )
+    if kafka.signs_in_by_token:
+        options["sasl_mechanism"] = "OAUTHBEARER"
+        options["sasl_oauth_token_provider"] = tokens_for(kafka)
+    elif "SASL" in kafka.security_protocol:
         options["sasl_mechanism"] = kafka.sasl_mechanism
-        options["sasl_plain_username"] = kafka.sasl_username
-        options["sasl_plain_password"] = password
+        options["sasl_plain_username"], options["sasl_plain_password"] = user_and_password(kafka)
     return options
 
 
 def faust_options(kafka: KafkaConfig) -> dict[str, Any]:
     """Keyword arguments for `faust.App`."""
-    from faust.auth import SASLCredentials, SSLCredentials
+    from faust.auth import OAuthCredentials, SASLCredentials, SSLCredentials
 
     client = client_options(kafka)
     options: dict[str, Any] = {"broker": [f"kafka://{at}" for at in kafka.brokers.split(",")]}
     # Otherwise any BROKER_URL, PRODUCER_ACKS or the like in the environment would overrule us.
     options["env"] = {}
-    if "SASL" in kafka.security_protocol:
+    if tokens := client.get("sasl_oauth_token_provider"):
+        options["broker_credentials"] = OAuthCredentials(
+            oauth_cb=tokens, ssl_context=client.get("ssl_context")
+        )
+    elif "SASL" in kafka.security_protocol:
         options["broker_credentials"] = SASLCredentials(
             username=client["sasl_plain_username"],
             password=client["sasl_plain_password"],

@@ -9,22 +9,25 @@ from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
+from ockg.pipeline.kafka.admin import record_limits
+from ockg.pipeline.kafka.batches import Record, batches
 from ockg.pipeline.kafka.options import client_options
 from ockg.pipeline.kafka.reach import check_broker, kafka_errors
 
-_BATCH_BYTES = 512 * 1024
 _STALL_SECONDS = 30
 _MOST_STALLS = 4
 
 
 class Publisher:
-    def __init__(self, kafka: KafkaConfig, producer: AIOKafkaProducer) -> None:
-        self._kafka = kafka
+    def __init__(
+        self, kafka: KafkaConfig, producer: AIOKafkaProducer, limits: Mapping[str, int]
+    ) -> None:
+        self._kafka, self._limits = kafka, limits
         self._producer = producer
-        self._held: dict[TopicPartition, list[tuple[bytes, bytes]]] = defaultdict(list)
+        self._held: dict[TopicPartition, list[Record]] = defaultdict(list)
 
     def add(self, partition: TopicPartition, key: bytes, value: bytes) -> None:
-        self._held[partition].append((key, value))
+        self._held[partition].append((key, value, ()))
 
     async def flush(self) -> None:
         """Return once the broker has confirmed all that was added."""
@@ -40,30 +43,25 @@ class Publisher:
         finally:
             sending.cancel()
 
-    async def _send(self, held: Mapping[TopicPartition, list[tuple[bytes, bytes]]]) -> None:
+    async def _send(self, held: Mapping[TopicPartition, list[Record]]) -> None:
         confirmations = []
         for (topic, partition), records in held.items():
-            batch = self._producer.create_batch()
-            for key, value in records:
-                while batch.append(key=key, value=value, timestamp=None) is None:
-                    sent = await self._producer.send_batch(batch, topic, partition=partition)
-                    confirmations.append(sent)
-                    batch = self._producer.create_batch()
-            confirmations.append(await self._producer.send_batch(batch, topic, partition=partition))
+            for batch in batches(records, topic, self._limits[topic]):
+                sent = await self._producer.send_batch(batch, topic, partition=partition)
+                confirmations.append(sent)
         await asyncio.gather(*confirmations)
 
 
 @asynccontextmanager
 async def publishing(kafka: KafkaConfig, topics: set[str]) -> AsyncIterator[Publisher]:
-    producer = AIOKafkaProducer(
-        **client_options(kafka), enable_idempotence=True, max_batch_size=_BATCH_BYTES
-    )
+    limits = await record_limits(kafka, topics)
+    producer = AIOKafkaProducer(**client_options(kafka), enable_idempotence=True)
     try:
         with kafka_errors(kafka, "sending readings"):
             await producer.start()
             # One request for all, where the producer would make one for each topic as it meets it.
             await producer.client.set_topics(topics)
-            yield Publisher(kafka, producer)
+            yield Publisher(kafka, producer, limits)
     finally:
         with suppress(TimeoutError, errors.KafkaError):
             await asyncio.wait_for(producer.stop(), timeout=2)

@@ -15,6 +15,7 @@ from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.config.durations import SECOND, format_duration
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.options import client_options
+from ockg.pipeline.kafka.tokens import NoTokenError
 
 Address = tuple[str, int]
 
@@ -89,6 +90,13 @@ async def _ask(
 
 def _cause(kafka: KafkaConfig, error: BaseException) -> str:
     protocol = f"Check that it is a Kafka listener for security_protocol {kafka.security_protocol}"
+    if isinstance(error, NoTokenError):
+        return f"there is no token to sign in with: {error.args[0]}"
+    if isinstance(error, errors.SaslAuthenticationFailed) and kafka.signs_in_by_token:
+        return (
+            f"the broker refuses the {kafka.sasl_mechanism} token ({error.args[0]}). "
+            "Check whom it is issued to and for, and that it has not expired."
+        )
     if isinstance(error, errors.SaslAuthenticationFailed):
         return (
             f"authentication failed for user {kafka.sasl_username!r} with {kafka.sasl_mechanism}. "
