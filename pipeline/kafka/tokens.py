@@ -159,7 +159,9 @@ def _aws_signer() -> Callable[[str], tuple[str, int]]:
     try:
         library = import_module("aws_msk_iam_sasl_signer.MSKAuthTokenProvider")
     except ImportError:
-        raise InputError("AWS_MSK_IAM needs an extra: pip install 'ockg[msk]'.") from None
+        raise InputError(
+            "AWS_MSK_IAM needs the extra ockg[msk]. In ockg's folder: pip install '.[msk]'"
+        ) from None
     signer: Callable[[str], tuple[str, int]] = library.generate_auth_token
     return signer
 
