@@ -201,7 +201,7 @@ def test_the_reference_page_is_the_declaration(section):
     assert table in (DOCS / "configuration.md").read_text(), f"Put this in the page:\n{table}"
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "deployment.md", "events.md"])
+@pytest.mark.parametrize("page", ["clusters.md", "configuration.md", "deployment.md", "events.md"])
 def test_the_pages_examples_load(load, page):
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert examples
