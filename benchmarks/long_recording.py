@@ -80,13 +80,12 @@ def _run(folder: Path, steps: int, form: str) -> Run:
 
 
 def _time_reading(path: Path, graph_path: Path) -> float:
-    from ockg.pipeline.core.join import join_sorted
     from ockg.pipeline.files.recordings import ReadingOptions, open_with_graph
 
     start = time.perf_counter()
     recording, graph = open_with_graph([path], graph_path, ReadingOptions())
     with recording:
-        for _ in join_sorted(recording.batches(list(graph)), len(graph), recording.interval):
+        for _ in recording.snapshots(list(graph)):
             pass
     return time.perf_counter() - start
 

@@ -11,7 +11,6 @@ import networkx as nx
 from ockg.detector.settings import Settings
 from ockg.pipeline.batch.scores import ScoresFile
 from ockg.pipeline.batch.summary import summarize_reading
-from ockg.pipeline.core.join import join_sorted
 from ockg.pipeline.core.monitor import Monitor
 from ockg.pipeline.files.recordings import Recording
 from ockg.pipeline.names import counted
@@ -36,11 +35,10 @@ def detect(
     monitor = Monitor(name, graph, settings, recording.interval)
     report = Report(name, graph, settings, timed=recording.timed) if outputs.report else None
     printer = _Printer(outputs.json, recording.timed)
-    batches = recording.batches(nodes)
     with ExitStack() as stack:
         scores = outputs.scores and stack.enter_context(ScoresFile(outputs.scores, nodes))
         advance = stack.enter_context(progress("Detecting", recording.slots))
-        for snapshot in join_sorted(batches, len(nodes), recording.interval, recording.features):
+        for snapshot in recording.snapshots(nodes):
             verdict = monitor.update(snapshot)
             if verdict.events:
                 printer.show(verdict.events)

@@ -49,9 +49,9 @@ class Starter:
         grid = _meaning(GraphConfig, "interval")
         if not recording.timed:
             grid += " The recording has no dates: set this to the pace of the live readings."
-        if recording.early_margin:
-            grid += " A reading belongs to the slot it falls in, so stamp none before its slot."
         yield from _key("interval", format_duration(recording.interval), grid)
+        if recording.rules.align == "nearest":
+            yield from _key("align", "nearest", _meaning(GraphConfig, "align"))
         grace = GraphConfig.model_fields["grace"].default
         yield from _key("grace", grace, _meaning(GraphConfig, "grace"))
         features = list(recording.features) or recording.width

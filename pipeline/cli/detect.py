@@ -66,12 +66,7 @@ def command(
         settings = replace(section.settings, **given_settings(options))
         graph_file = graph_file or section.graph
         width = section.features if isinstance(section.features, int) else None
-        reading = replace(
-            reading,
-            interval=reading.interval or section.interval,
-            graph_name=name,
-            features=section.features if isinstance(section.features, tuple) else (),
-        )
+        reading = reading.under(section, name)
     else:
         settings, width = Settings(**given_settings(options)), None
     if graph_file is None:

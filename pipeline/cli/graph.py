@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ockg.pipeline.cli.recording_flags import FILE, interval_flag, reading_flags, reading_options
+from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.recordings import ReadingOptions
 from ockg.pipeline.outputs import check_outputs
 
 if TYPE_CHECKING:

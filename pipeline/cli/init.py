@@ -13,8 +13,8 @@ from ockg.detector.settings import Settings
 from ockg.pipeline.cli.detect import DEFAULT_GRAPH_NAME
 from ockg.pipeline.cli.recording_flags import FILE, interval_flag, reading_options, recording_flags
 from ockg.pipeline.cli.setting_flags import given_settings, setting_flags
+from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.recordings import ReadingOptions
 from ockg.pipeline.outputs import check_outputs, writing
 
 if TYPE_CHECKING:

@@ -51,7 +51,6 @@ def command(
     from ockg.pipeline.batch.summary import summarize_reading
     from ockg.pipeline.cli.logs import configure_command_logging
     from ockg.pipeline.config import load_config
-    from ockg.pipeline.core.join import join_sorted
     from ockg.pipeline.files.graphs import read_graph
     from ockg.pipeline.files.recordings import open_recording
     from ockg.pipeline.kafka.replay import Replay
@@ -65,8 +64,7 @@ def command(
     graph = config.graphs[name]
     interval, nodes = graph.interval, list(read_graph(graph.graph))
     replay = Replay(config, name, nodes)
-    features = graph.features if isinstance(graph.features, tuple) else ()
-    how = reading_options(options, interval=interval, graph_name=name, features=features)
+    how = reading_options(options).under(graph, name)
     with sigterm_interrupts(), open_recording(recordings, how, nodes, progress) as recording:
         for remark in recording.notes:
             note(remark)
@@ -75,7 +73,7 @@ def command(
                 f"The recording has {counted(recording.width, 'feature')}, but the configuration "
                 f"says {graph.features}. Correct `features` there, or drop columns with --ignore."
             )
-        snapshots = join_sorted(recording.batches(nodes), len(nodes), interval, recording.features)
+        snapshots = recording.snapshots(nodes)
         slots = recording.last // interval - recording.first // interval + 1
         try:
             with progress("Sending", total=slots) as advance:

@@ -58,7 +58,7 @@ def _outline(table: SmallTable) -> tuple[list[Row], int]:
     rows: list[Row] = []
     width = 0
     for row in table.scan():
-        width = max(width, _width(row))
+        width = max(width, row.width)
         if len(rows) > width + _MOST_TITLES:
             return [], width
         rows.append(row if len(rows) < _MOST_TITLES + 4 else Row(row.line, row.cells[:1]))
@@ -69,10 +69,6 @@ def _outline(table: SmallTable) -> tuple[list[Row], int]:
     ):
         rows.pop()
     return rows, width
-
-
-def _width(row: Row) -> int:
-    return next(i for i in range(len(row.cells), 0, -1) if row.cells[i - 1])
 
 
 def _are_names(cells: list[str]) -> bool:
@@ -103,7 +99,7 @@ def _numeric(cells: list[str]) -> bool:
 def _is_square(rows: list[Row], skip: int) -> bool:
     if not all(_numeric(row.cells[skip:]) for row in rows[:3]):
         return False
-    if len(rows[0].cells) > 3 and _width(rows[0]) != 3:
+    if len(rows[0].cells) > 3 and rows[0].width != 3:
         return True
     # So few columns could be an edge list of numbered nodes. Symmetry tells them apart.
     cells = [row.cells[skip:] for row in rows]

@@ -1,9 +1,9 @@
 """A stretch of a file's rows, as columns. Every format is read into these."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,54 +11,61 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ockg.pipeline.names import quoted
+from ockg.pipeline.textfiles import InputFile
 
 Column: TypeAlias = pa.Array
+Ints = NDArray[np.int64]
+Place = Callable[[int], str]
 CHUNK_BYTES = 1 << 20
+NOTHING = pa.scalar(None, pa.string())
 
 
 @dataclass(frozen=True)
 class Block:
     names: tuple[str, ...]
     columns: list[Column]
-    place_of: Callable[[int], str]
+    place_of: Place
     """A row's file and line. May be slow: it is for error messages."""
     snapshots: bool = False
     """The columns are time, node and features, in that order, and blank readings count."""
-    _distinct: dict[int, tuple[Column, NDArray[np.intp]]] = field(default_factory=dict)
+    _distinct: dict[int, tuple[Column, Ints]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
-        return len(self.columns[0])
+        return len(self.columns[0]) if self.columns else 0
 
     def place(self, row: int, column: int) -> str:
         name = self.names[column]
         return f"{self.place_of(row)}, column {quoted(name) if name else column + 1}"
 
-    def take(self, rows: NDArray[np.intp]) -> "Block":
+    def where(self, kept: NDArray[np.bool_]) -> "Block":
+        if kept.all():
+            return self
+        rows = np.flatnonzero(kept)
         columns = [column.take(rows) for column in self.columns]
-        return Block(self.names, columns, lambda row: self.place_of(int(rows[row])), self.snapshots)
+        return replace(self, columns=columns, place_of=lambda row: self.place_of(int(rows[row])))
 
-    def distinct(self, column: int) -> tuple[Column, NDArray[np.intp]]:
+    def distinct(self, column: int) -> tuple[Column, Ints]:
         if column not in self._distinct:
             self._distinct[column] = distinct(self.columns[column])
         return self._distinct[column]
 
     def sample(self, column: int, size: int = 200) -> list[str]:
         """The first different cells of a column that are not empty, as text."""
-        cells = as_text(
-            pc.unique(self.columns[column].slice(0, max(size, 20_000))).slice(0, size)
-        ).to_pylist()
-        return [cell for cell in cells if cell]
+        cells = pc.unique(self.columns[column].slice(0, max(size, 20_000))).slice(0, size)
+        return [cell for cell in as_text(cells).to_pylist() if cell]
 
 
-class Table(Protocol):
-    """One file of a recording, or a table in memory."""
+@dataclass(frozen=True)
+class Table:
+    """One file or sheet of a recording, or a frame."""
 
     name: str
-    separator: str
-    """between cells, or empty for a format that has none"""
-
-    def blocks(self) -> Iterator[Block]:
-        """From the file's start, each time it is called."""
+    titles: list[str]
+    """what its node may be called, if it holds one alone"""
+    blocks: Callable[[], Iterable[Block]]
+    """from the start, each time it is called"""
+    file: InputFile | None = None
+    separator: str = ""
 
 
 def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
@@ -70,10 +77,6 @@ def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
             yield block
 
 
-def count_lines(chunk: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-
-
 def as_text(column: Column) -> Column:
     """Trimmed, with "" where a cell is null."""
     if pa.types.is_nested(column.type):
@@ -81,15 +84,14 @@ def as_text(column: Column) -> Column:
     return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
 
 
-def distinct(column: Column) -> tuple[Column, NDArray[np.intp]]:
+def distinct(column: Column) -> tuple[Column, Ints]:
     """The different cells, and each row's position among them."""
     encoded = pc.dictionary_encode(column, null_encoding="encode")
-    return encoded.dictionary, as_numpy(encoded.indices).astype(np.intp)
+    return encoded.dictionary, as_numpy(encoded.indices).astype(np.int64)
 
 
 def as_numpy(column: Column) -> NDArray[Any]:
-    array: NDArray[Any] = column.to_numpy(zero_copy_only=False)
-    return array
+    return np.asarray(column.to_numpy(zero_copy_only=False))
 
 
 def try_cast(column: Column, kind: pa.DataType) -> Column | None:

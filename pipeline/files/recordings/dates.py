@@ -3,55 +3,62 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone
-from functools import lru_cache
+from datetime import date, datetime, timedelta
+from functools import lru_cache, partial
 
 from dateutil import parser
 
-from ockg.pipeline.files.recordings.options import DATE_ORDERS
+from ockg.pipeline.config.reading import DATE_ORDERS
+from ockg.pipeline.files.recordings.zones import UnclearZoneError, named_offset
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_ORDERS
 
-_CLOCK = (
-    r"(?P<hour>\d{1,2})(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)?"
-    r"\s*(?P<half>[ap])?(?(half)\.?m\.?)\s*"
-    r"(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?: utc)?)?"
-    r"(?:\[[\w/+-]+\])?"
+_PATTERNS = {DAY_FIRST: "%d-%m-%Y", MONTH_FIRST: "%m-%d-%Y", YEAR_FIRST: "%Y-%m-%d"}
+_NUMERIC = re.compile(r"(\d{1,4}([-/.])\d\d?\2\d{1,4}|\d{4}-\d{3})(?:(?:[tT_]|,?\s+)(\d.*))?")
+_CLOCK = re.compile(
+    r"(?:^(?=\d\d?:)|(?<=/\d{4}):|[\sT])(2[0-4]|[01]?\d)[:.]([0-5]\d)(?:[:.]([0-6]\d([.,]\d+)?))?"
 )
-_NUMERIC = re.compile(
-    rf"(?P<date>\d{{1,4}}([-/.])\d\d?\2\d{{1,4}})(?:(?:t|_|,?\s+){_CLOCK})?", re.IGNORECASE
-)
-_CLOCK_ALONE = re.compile(rf"(?=\d\d?:){_CLOCK}", re.IGNORECASE)
-_YEAR_MONTH = re.compile(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})")
-_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])", re.IGNORECASE)
-_MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 _CJK = re.compile(r"(\d{4})\s*[年년]\s*(\d\d?)\s*[月월]\s*(\d\d?)\s*[日일]\s*")
+_FOR_DATEUTIL = re.compile(
+    r"^\d{4}-\d\d-\d\d( |$)|^(\d{4}[-/]\d\d?|\d\d?[-/]\d{4})$"
+    r"|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)",
+    re.IGNORECASE,
+)
+# dateutil takes GMT+1 as an hour west, and refuses a zone's name after its offset.
+_NEEDLESS = re.compile(r"(GMT|UTC) ?(?=[+-]\d)|\(.*\)$|\[.*\]$|(?<=[+-]\d{4}) [A-Z]+$")
 _EPOCH = re.compile(r"1[0-9]{9}([0-9]{3}){0,3}([.,][0-9]+)?")
-_EPOCH_DAY = date(1970, 1, 1)
 
 
-def parse_moment(cell: str, order: str) -> datetime | None:
-    """The moment in a cell, naive when it has no offset. `order` settles 01/02/03."""
-    cell = _CJK.sub(r"\1-\2-\3 ", cell).strip()
-    with suppress(ValueError, OverflowError):
-        if numeric := _NUMERIC.fullmatch(cell):
-            day = _numeric_date(numeric["date"], order)
-            return _at_clock(day, numeric) if day else None
-        if clock := _CLOCK_ALONE.fullmatch(cell):
-            return _at_clock(_EPOCH_DAY, clock)
-        if month := _YEAR_MONTH.fullmatch(cell):
-            return datetime(int(month[1] or month[4]), int(month[2] or month[3]), 1)
-        if quarter := _QUARTER.fullmatch(cell):
-            return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
-        if _MONTH_NAME.search(cell) and len(cell) < 80:
-            return _with_month_name(cell)
-        if re.match(r"\d{8}T|\d{4}-W|\d{4}-\d\d-\d\dT", cell):
+def parse_moment(cell: str, order: str, zone: str | None = None) -> datetime | None:
+    """The moment in a cell, naive when it has no offset. `order` settles 01/02/03, `zone` CST."""
+    cell = _CJK.sub(r"\1-\2-\3 ", cell[:100]).strip()
+    with suppress(ValueError, ArithmeticError):
+        if re.match(r"\d{8}T|\d{4}-W", cell):
             return datetime.fromisoformat(cell)
+        if numeric := _NUMERIC.fullmatch(cell):
+            time = numeric[3] or ""
+            if time.isdigit():  # 13, 100 or 1300
+                digits = time.zfill(len(time) + len(time) % 2).ljust(4, "0")
+                time = ":".join(re.findall("..", digits))
+            cell = f"{_numeric_date(numeric[1], order)} {time}"
+        elif quarter := re.fullmatch(r"(\d{4})[- ]?[qQ]([1-4])", cell):
+            return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
+        if not (clock := _CLOCK.search(cell)):
+            return _by_dateutil(cell, zone)
+        # dateutil is slow, so it is asked once for each hour.
+        days, hour = divmod(int(clock[1]), 24)
+        day = cell[: clock.start()] or "1970-01-01"
+        start = _by_dateutil(f"{day} {hour}:00 {cell[clock.end() :]}", zone)
+        seconds = 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")[:9])
+        return start and start + timedelta(days, seconds)
     return None
 
 
 def is_date(cell: str) -> bool:
-    return any(parse_moment(cell, order) for order in DATE_ORDERS)
+    try:
+        return any(parse_moment(cell, order) for order in DATE_ORDERS)
+    except UnclearZoneError:
+        return True
 
 
 def is_epoch(cell: str) -> bool:
@@ -59,14 +66,18 @@ def is_epoch(cell: str) -> bool:
     return bool(_EPOCH.fullmatch(cell))
 
 
+def is_time(cell: str) -> bool:
+    return is_epoch(cell) or is_date(cell)
+
+
 def is_clock_alone(cell: str) -> bool:
-    return bool(_CLOCK_ALONE.fullmatch(cell))
+    return bool(re.match(r"\d\d?:", cell)) and is_date(cell)
 
 
 def doubtful_date(cell: str) -> str | None:
     """The date in a cell, if reading it takes knowing the order of day, month and year."""
     numeric = _NUMERIC.fullmatch(cell)
-    return numeric["date"] if numeric and not numeric["date"][:3].isdigit() else None
+    return numeric[1] if numeric and not numeric[1][:3].isdigit() else None
 
 
 class OrderEvidence:
@@ -95,57 +106,26 @@ class OrderEvidence:
             own = spans.pop(YEAR_FIRST)
             if own < min(spans.values()) or (own == min(spans.values()) and not complete):
                 spans[YEAR_FIRST] = own
-        if complete and len({self._spans[order] for order in spans}) == 1:
-            first, last = self._spans[next(iter(spans))]
-            if first == last:
-                return list(spans)[:1]
-        return list(spans)
+        is_one_day = len({day for order in spans for day in self._spans[order]}) == 1
+        return list(spans)[:1] if complete and is_one_day else list(spans)
 
 
 @lru_cache(maxsize=4096)
 def _numeric_date(text: str, order: str) -> date | None:
     parts = re.split(r"[-/.]", text)
-    if len(parts[0]) == 4 or order == YEAR_FIRST:
-        year, month, day = parts
-    elif order == DAY_FIRST:
-        day, month, year = parts
-    else:
-        month, day, year = parts
-    if len(year) not in (2, 4):
+    pattern = _PATTERNS[YEAR_FIRST if len(parts[0]) == 4 else order] if parts[2:] else "%Y-%j"
+    for year in ("%Y", "%y"):
+        with suppress(ValueError):
+            return datetime.strptime("-".join(parts), pattern.replace("%Y", year)).date()
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _by_dateutil(cell: str, zone: str | None) -> datetime | None:
+    """It would guess at nearly anything, so it gets only what is plainly a date."""
+    if not _FOR_DATEUTIL.search(cell := _NEEDLESS.sub("", cell.strip())):
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    try:
-        return date(century + int(year), int(month), int(day))
-    except ValueError:
-        return None
-
-
-def _at_clock(day: date, clock: re.Match[str]) -> datetime | None:
-    hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
-    if clock["half"]:
-        if hour > 12:
-            return None
-        hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
-    if minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0):
-        return None
-    zone = UTC if clock["utc"] else None
-    if clock["sign"]:
-        offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
-        zone = timezone(-offset if clock["sign"] == "-" else offset)
-    micros = int((clock["part"] or "")[:6].ljust(6, "0"))
-    since_midnight = timedelta(0, hour * 3600 + minute * 60 + second, micros)
-    return datetime(day.year, day.month, day.day, tzinfo=zone) + since_midnight
-
-
-def _with_month_name(cell: str) -> datetime | None:
-    # dateutil takes GMT+1 as an hour west, and a zone's name as the machine's own zone.
-    cell = re.sub(r"(GMT|UTC)(?=[+-]\d)|\(.*\)$", "", cell)
-    cell = re.sub(r"(?<=/\d{4}):", " ", cell)
-    moment = parser.parse(cell, default=datetime.min, tzinfos=_only_offsets, dayfirst=True)
+    zones, day_first = partial(named_offset, zone), not cell[:4].isdigit()
+    moment: datetime = parser.parse(cell, default=datetime.min, tzinfos=zones, dayfirst=day_first)
+    moment.utcoffset()  # Raises for an offset of a day or more.
     return moment if moment.year > 1 else None
-
-
-def _only_offsets(name: str | None, offset: int | None) -> timezone | None:
-    if name and offset is None:
-        raise ValueError(f"{name} stands for several zones")
-    return None if offset is None else timezone(timedelta(seconds=offset))

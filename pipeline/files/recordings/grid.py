@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ockg.pipeline.core.join.values import Readings
+from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.core.join import Readings
 
-SECOND = 1_000_000
 DAY = 86_400 * SECOND
 _ROUND = np.array(
     [n * 10**power for power in range(5) for n in (10, 20, 25, 40, 50)]
@@ -15,14 +15,35 @@ _ROUND = np.array(
     + [n * 60 * SECOND for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 45, 90)]
     + [n * 3600 * SECOND for n in (1, 2, 3, 4, 6, 8, 12, 24, 48, 168)]
 )
-_PHASES = 96
+_SAMPLE_READINGS = 200_000
+_SAMPLE_PER_NODE = 30
+
+
+def find(batches: Iterable[Readings], nodes: int) -> tuple[int, int]:
+    """The usual time between a signal's readings, and the interval for it. 0 if none has two."""
+    size = max(_SAMPLE_READINGS, _SAMPLE_PER_NODE * nodes)
+    ts = series = np.empty(0, np.int64)
+    for batch in batches:
+        # A node's features may each come at a time of their own.
+        own = batch.node + nodes * np.isnan(batch.values).argmin(axis=1)
+        ts, series = np.r_[ts, batch.ts], np.r_[series, own]
+        if len(ts) > size:
+            # Cut between two times, so that the file's order of nodes plays no part.
+            ts, series = ts[ts <= ts[size]], series[ts <= ts[size]]
+            break
+    if (usual := spacing(ts, series) or 0) < 1.5 * DAY:
+        return usual, usual
+    # Weekly and monthly readings go on a daily grid, where they keep their own dates.
+    days = np.unique(ts // DAY)
+    report_together = len(days) <= 1.5 * ((days[-1] - days[0]) * DAY / usual + 1)
+    return usual, DAY if report_together else usual
 
 
 def spacing(ts: NDArray[np.int64], node: NDArray[np.int64]) -> int | None:
     """The usual time between a node's readings, which come in time order. None if none has two."""
     order = np.argsort(node, kind="stable")
     gaps = np.diff(ts[order])[np.diff(node[order]) == 0]
-    if not len(gaps):
+    if not len(gaps := gaps[gaps > 0]):
         return None
     sizes, counts = np.unique(gaps, return_counts=True)
     shortest = int(sizes[np.argmax(counts >= len(gaps) / 10)])
@@ -40,32 +61,3 @@ def spacing(ts: NDArray[np.int64], node: NDArray[np.int64]) -> int | None:
         return nearest
     unit = int(10 ** max(0, np.floor(np.log10(typical)) - 1))
     return max(1, round(typical / unit) * unit)
-
-
-def interval_for(usual: int, ts: NDArray[np.int64]) -> int:
-    """Weekly and monthly readings go on a daily grid, where they keep their own dates."""
-    if usual < 1.5 * DAY:
-        return usual
-    days = np.unique(ts // DAY)
-    report_together = len(days) <= 1.5 * ((days[-1] - days[0]) * DAY / usual + 1)
-    return DAY if report_together else usual
-
-
-def early_margin(batches: Iterable[Readings], interval: int) -> int:
-    """How early readings come for their slot, where they cluster on both sides of its start."""
-    counts = np.zeros(_PHASES, np.int64)
-    for batch in batches:
-        phases = (batch.ts % interval / interval * _PHASES).astype(np.int64)
-        counts += np.bincount(phases, minlength=_PHASES)
-    busy = np.flatnonzero(counts > counts.max() // 1000)
-    quiet = np.diff(busy, append=busy[0] + _PHASES)
-    widest = len(quiet) - 1 - int(quiet[::-1].argmax())
-    if widest == len(quiet) - 1 or quiet[widest] < _PHASES // 8:
-        return 0
-    middle = (int(busy[widest]) + 1 + int(busy[widest + 1])) / 2
-    return round(interval * (1 - middle / _PHASES))
-
-
-def moved_up(ts: NDArray[np.int64], interval: int, margin: int) -> NDArray[np.int64]:
-    """Times within `margin` before a slot's start, moved to that start."""
-    return np.maximum(ts, (ts + margin) // interval * interval) if margin else ts

@@ -1,39 +1,44 @@
 """Finding the column names and the first row of data among a text file's first rows."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate, dropwhile
-from operator import not_
+from itertools import accumulate, pairwise
 
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.node_names import GraphNames
 from ockg.pipeline.files.recordings.dates import is_date, is_epoch
 from ockg.pipeline.files.tables.column_names import NODE_WORDS, TIME_WORDS
 from ockg.pipeline.files.tables.dialect import Row
-from ockg.pipeline.files.tables.numbers import MISSING, is_number
+from ockg.pipeline.files.tables.numbers import MISSING, is_number, is_quantity
 from ockg.pipeline.names import keyword, listed, tidy
 
 _COLUMNS_LOOKED_AT = 40
-_EMPTY, _NUMBER, _DATE, _TEXT = "empty", "number", "date", "text"
+_MOST_ROWS_OF_NAMES = 4
+_CAMPBELL_HEADER_ROWS = {"TOA5": 4, "TOACI1": 2}
+_EMPTY, _NUMBER, _QUANTITY, _DATE, _TEXT = "empty", "number", "number with a unit", "date", "text"
+
+
+class NoNumbersError(InputError):
+    """The text is no table of readings."""
 
 
 @dataclass(frozen=True)
 class Header:
     names: tuple[str, ...]
     data_line: int
-    """the line on which the data starts"""
     note: str = ""
+    station: str = ""
 
 
 def find_header(name: str, rows: list[Row], stated: bool | None, graph: GraphNames) -> Header:
     """Titles, remarks, group names and units may stand around the names."""
-    body = [row for row in rows if row.filled and not row.is_remark]
-    if not body:
-        raise InputError(f"{name} is empty.")
-    first = _first_data_row(body)
-    if first is None:
-        raise InputError(f"{name} has no rows of numbers. Is it the right file?")
+    if not (body := [row for row in rows if row.filled and not row.is_remark]):
+        raise NoNumbersError(f"{name} is empty.")
+    if (height := _CAMPBELL_HEADER_ROWS.get(body[0].cells[0])) and body[1:]:
+        station = "".join(body[0].cells[1:2])
+        return Header(tuple(map(tidy, body[1].cells)), body[0].line + height, station=station)
+    if (first := _first_data_row(body)) is None:
+        raise NoNumbersError(f"{name} has no rows of numbers. Is it the right file?")
     data, width = body[first], _usual_width(body[first:])
     above = [_uncommented(row) for row in rows if row.line < data.line and row.filled]
     full = [row for row in above if len(row.cells) >= width and row.filled * 2 >= width]
@@ -44,8 +49,7 @@ def find_header(name: str, rows: list[Row], stated: bool | None, graph: GraphNam
     if stated is not False and above and above[-1].filled == width - 1 > 1:
         return Header(("", *map(tidy, above[-1].cells)), data.line)
     if stated or (stated is None and _holds_names(name, data, body[first + 1 :], graph)):
-        after = body[first + 1].line if body[first + 1 :] else rows[-1].line + 1
-        return Header(tuple(map(tidy, data.cells)), after)
+        return Header(tuple(map(tidy, data.cells)), _line_after(data))
     if stated is None and above and above[-1].filled > 1 and above[-1] in body:
         raise InputError(
             f"{name}, line {data.line}: {len(data.cells)} cells, but the header on line "
@@ -59,18 +63,20 @@ def _kind(cell: str) -> str:
         return _EMPTY
     if is_number(cell):
         return _NUMBER
-    return _DATE if is_date(cell) else _TEXT
+    return _DATE if is_date(cell) else _QUANTITY if is_quantity(cell) else _TEXT
 
 
 def _kinds(row: Row) -> list[str]:
     return [_kind(cell) for cell in row.cells[:_COLUMNS_LOOKED_AT]]
 
 
+def _line_after(row: Row) -> int:
+    return row.line + 1 + "".join(row.cells).count("\n")
+
+
 def _usual_width(rows: list[Row]) -> int:
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    while width > 1 and not any(any(row.cells[width - 1 : width]) for row in rows):
-        width -= 1
-    return width
+    return min(width, max(row.width for row in rows))
 
 
 def _first_data_row(rows: list[Row]) -> int | None:
@@ -79,20 +85,17 @@ def _first_data_row(rows: list[Row]) -> int | None:
     width = Counter(len(row.cells) for row in later).most_common(1)[0][0]
     later = [row for row in later if len(row.cells) == width]
     usual = [
-        max((_DATE, _NUMBER, _TEXT), key=seen.count) if set(seen) != {_EMPTY} else _EMPTY
+        max((_DATE, _NUMBER, _QUANTITY, _TEXT), key=seen.count) if set(seen) != {_EMPTY} else _EMPTY
         for seen in zip(*map(_kinds, later), strict=True)
     ]
-    anchor = next((usual.index(kind) for kind in (_DATE, _NUMBER) if kind in usual), None)
-    if anchor is None:
-        return None
+    anchors = [usual.index(kind) for kind in (_DATE, _NUMBER, _QUANTITY) if kind in usual]
     used = _usual_width(later)
-    for i, row in enumerate(rows):
+    for i, row in enumerate(rows if anchors else ()):
         kinds = _kinds(row)
         numbers = [kind for kind, wanted in zip(kinds, usual, strict=False) if wanted == _NUMBER]
-        if len(row.cells) < used:
-            continue
-        if kinds[anchor] == usual[anchor] or (
-            kinds[anchor] == _EMPTY and _NUMBER in numbers and _TEXT not in numbers
+        if len(row.cells) >= used and (
+            kinds[anchors[0]] == usual[anchors[0]]
+            or (kinds[anchors[0]] == _EMPTY and _NUMBER in numbers and _TEXT not in numbers)
         ):
             return i
     return None
@@ -100,10 +103,8 @@ def _first_data_row(rows: list[Row]) -> int | None:
 
 def _uncommented(row: Row) -> Row:
     """numpy writes its header as a comment."""
-    if not row.cells[0].startswith("# ") and row.cells[0] != "#":
-        return row
-    cells = [row.cells[0][1:].strip(), *row.cells[1:]]
-    return Row(row.line, cells)
+    mark, _, first = row.cells[0].partition(" ")
+    return Row(row.line, [first.strip(), *row.cells[1:]]) if mark == "#" else row
 
 
 def _from_words(full: list[Row], above: list[Row], data: Row, graph: GraphNames) -> Header:
@@ -112,67 +113,67 @@ def _from_words(full: list[Row], above: list[Row], data: Row, graph: GraphNames)
         known = sum(keyword(c) in TIME_WORDS + NODE_WORDS or tidy(c) in graph for c in cells)
         return known, _DATE not in _kinds(row), row.filled, len(set(row.cells)) == len(row.cells)
 
-    names = max(full, key=likeness)
-    at = above.index(names)
-    cells, end = _two_rows(above, at) or (names.cells, at)
+    at = above.index(max(full, key=likeness))
+    cells, end = _stacked(above, at, graph)
     if len(cells) == len(data.cells) + 1 and not cells[0]:
         cells = cells[1:]
-    cells, line = list(cells), above[end].line + 1 + "".join(above[end].cells).count("\n")
+    line = _line_after(above[end])
     for row in above[end + 1 :]:
         # Units may follow. A row with a number is data, to be refused later if it is bad data.
-        if {_NUMBER, _DATE} & set(_kinds(row)) or _is_missing_data(row):
+        kinds = set(_kinds(row))
+        if {_NUMBER, _DATE} & kinds or (
+            kinds == {_EMPTY} and any(map(str.isalpha, "".join(row.cells)))
+        ):
             break
-        if row.filled == 1 and not cells[0]:
+        if row.filled == 1 and row.cells[0] and (not cells[0] or cells[1:] != above[at].cells[1:]):
             cells[0] = row.cells[0]
-        line = row.line + 1 + "".join(row.cells).count("\n")
+        line = _line_after(row)
     return Header(tuple(map(tidy, cells)), line)
 
 
-def _is_missing_data(row: Row) -> bool:
-    return set(_kinds(row)) == {_EMPTY} and any(map(str.isalpha, "".join(row.cells)))
-
-
-def _two_rows(rows: list[Row], at: int) -> tuple[list[str], int] | None:
-    """Nodes in one row and features in the next, where neither row tells the columns apart."""
-    own = list(dropwhile(not_, reversed(rows[at].cells[1:])))
-    if all(own) and len(set(own)) == len(own):
-        return None
-    for top in (at, at - 1):
-        if 0 <= top < len(rows) - 1 and len(rows[top].cells) == len(rows[top + 1].cells):
-            upper, lower = rows[top].cells, rows[top + 1].cells
-            groups = accumulate(upper, _carried)
+def _stacked(rows: list[Row], at: int, graph: GraphNames) -> tuple[list[str], int]:
+    """Names from the fewest rows around `at` that tell the columns apart, and the last of those."""
+    for height in range(1, _MOST_ROWS_OF_NAMES + 1):
+        for top in range(min(at, len(rows) - height), max(0, at - height + 1) - 1, -1):
+            stack = [row.cells for row in rows[top : top + height]]
+            if len(set(map(len, stack))) > 1:
+                continue
+            # A spreadsheet's merged cell is saved as its text followed by empty cells.
+            levels = [[*accumulate(cells, lambda a, b: str(b or a))] for cells in stack[:-1]]
+            levels = sorted([*levels, stack[-1]], key=lambda cells: cells[-1] not in graph)
             names = [
-                f"{group}.{part}" if i and part and group else above or part
-                for i, (above, group, part) in enumerate(zip(upper, groups, lower, strict=True))
+                ".".join(filter(None, parts)) if i and own[-1] else next(filter(None, own), "")
+                for i, (parts, own) in enumerate(zip(zip(*levels), zip(*stack), strict=True))  # noqa: B905
             ]
-            if all(lower[1:-1]) and len(set(names)) == len(names):
-                return names, top + 1
-    return None
-
-
-def _carried(group: str, cell: str) -> str:
-    """A spreadsheet's merged cell is saved as its text followed by empty cells."""
-    return cell or group
+            named = names[1 : max(row.width for row in rows[top : top + height])]
+            if all(named) and len(set(named)) == len(named):
+                return names, top + height - 1
+    return list(rows[at].cells), at
 
 
 def _holds_names(name: str, row: Row, below: list[Row], graph: GraphNames) -> bool:
-    """Whether a first row of numbers names the nodes, as sensor numbers do."""
+    """Whether a first row of numbers names the columns, as sensor numbers or times do."""
     cells = [cell for cell in row.cells if cell]
     kinds, next_kinds = _kinds(row), _kinds(below[0]) if below else []
     if _DATE in kinds or len(set(cells)) < len(cells):
         return False
-    if any(pair == (_TEXT, _NUMBER) for pair in zip(kinds, next_kinds, strict=False)):
+    if (_TEXT, _NUMBER) in zip(kinds, next_kinds, strict=False):
         return True
-    if not all(cell.isdigit() for cell in cells):
+    numbers = cells[kinds[0] == _TEXT :]
+    if not all(cell.isdecimal() and len(cell) < 20 for cell in numbers):
         return False
-    if sum(cell in graph for cell in cells) * 2 > len(cells):
+    steps = {int(second) - int(first) for first, second in pairwise(numbers)}
+    if len(numbers) > 2 and len(steps) == 1 and (int(numbers[0]) < 2 or len(numbers) > 9):
         return True
-    if len(cells) > 2 and cells in (_count(0, len(cells)), _count(1, len(cells))):
-        return True
+    if numbers != cells:
+        return False
     later = [cell for other in below[:20] for cell in other.cells[:_COLUMNS_LOOKED_AT] if cell]
-    if len(cells) > 2 and sum(not re.fullmatch(r"-?\d+", cell) for cell in later) * 2 > len(later):
-        return True
-    if graph and all(node.isdigit() for node in graph.nodes) and not row.cells[0]:
+    fractions = sum(not cell.removeprefix("-").isdigit() for cell in later)
+    if (
+        sum(cell in graph for cell in cells) * 2 > len(cells)
+        or (len(cells) > 2 and fractions * 2 > len(later))
+        or (graph and all(node.isdigit() for node in graph.nodes) and not row.cells[0])
+    ):
         return True
     raise InputError(
         f"{name}, line {row.line}: {listed(cells, 3)} may be the nodes' names or their first "
@@ -180,20 +181,11 @@ def _holds_names(name: str, row: Row, below: list[Row], graph: GraphNames) -> bo
     )
 
 
-def _count(start: int, length: int) -> list[str]:
-    return [str(start + i) for i in range(length)]
-
-
 def _numbered(name: str, data: Row) -> Header:
     """Names for a file without any: "time", "node", and the value columns from 0."""
     kinds = _kinds(data)
-    words = {}
-    if _DATE in kinds:
-        words[kinds.index(_DATE)] = "time"
-    elif is_epoch(data.cells[0]):
-        words[0] = "time"
-    if _TEXT in kinds:
-        words[kinds.index(_TEXT)] = "node"
-    numbers = iter(_count(0, len(data.cells)))
+    words = {0: "time"} if _DATE not in kinds and is_epoch(data.cells[0]) else {}
+    words |= {kinds.index(k): word for k, word in ((_DATE, "time"), (_TEXT, "node")) if k in kinds}
+    numbers = map(str, range(len(data.cells)))
     names = tuple(words.get(i) or next(numbers) for i in range(len(data.cells)))
     return Header(names, data.line, f"{name} has no header: its value columns count from 0.")

@@ -1,180 +1,207 @@
-"""Turning the blocks of a recording's files into readings, checked and spooled."""
+"""Turning the blocks of a recording's tables into readings, checked and spooled."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import repeat
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from ockg.pipeline.core.join.values import Readings
+from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.config.reading import ReadingOptions
+from ockg.pipeline.core.join import Readings
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.recordings import dates
-from ockg.pipeline.files.recordings.block import Block, Column, Table, as_text, distinct, read_ahead
-from ockg.pipeline.files.recordings.catalogue import IGNORED, Catalogue
-from ockg.pipeline.files.recordings.columns import Layout, LayoutFinder
-from ockg.pipeline.files.recordings.grid import SECOND
-from ockg.pipeline.files.recordings.options import ReadingOptions
+from ockg.pipeline.files.recordings.block import Block, Ints, Table, as_text, distinct, read_ahead
+from ockg.pipeline.files.recordings.catalogue import IGNORED, Catalogue, Feature
+from ockg.pipeline.files.recordings.columns import Columns, is_text
+from ockg.pipeline.files.recordings.layout import Layout, find_layout
+from ockg.pipeline.files.recordings.nested import VALUES
 from ockg.pipeline.files.recordings.other_rows import data_rows
+from ockg.pipeline.files.recordings.series import UNNAMED
 from ockg.pipeline.files.recordings.spool import Spool
+from ockg.pipeline.files.recordings.time_columns import Time
 from ockg.pipeline.files.recordings.times import TimeReader
 from ockg.pipeline.files.recordings.values import ValueReader
-from ockg.pipeline.names import quoted, tidy
-from ockg.pipeline.textfiles import InputFile
+from ockg.pipeline.files.tables.column_names import VALUE_WORDS
+from ockg.pipeline.names import listed, quoted, tidy
+from ockg.pipeline.progress import Advance
 from ockg.topics.readings import MAX_FEATURES
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet"}
-_SUFFIXES |= {".gz", ".bz2", ".xz"}
-
-
-@dataclass(frozen=True)
-class Source:
-    file: InputFile | None
-    table: Table
+_BETWEEN = "\x1f"
 
 
 class Intake:
-    """Reads the files one after another. Any fault in them is raised here."""
+    """Reads the tables one after another. Any fault in them is raised here."""
 
     def __init__(
-        self, sources: Sequence[Source], options: ReadingOptions, catalogue: Catalogue, spool: Spool
+        self, tables: Sequence[Table], options: ReadingOptions, catalogue: Catalogue, spool: Spool
     ) -> None:
         self.skipped_rows: Counter[str] = Counter()
         self.skipped_columns: dict[str, None] = {}
-        self.columns_seen: set[str] = set()
         self.has_times: bool | None = None
-        self.has_dates = False
-        self.has_node_column = False
-        self.rows_counted: Counter[int] = Counter()
+        self.has_dates = self.has_node_column = False
+        self._rows_counted: Counter[int] = Counter()
         """Of each series that has no times."""
-        self._sources, self._options = sources, options
-        self._catalogue, self._spool = catalogue, spool
+        self._tables, self._options = tables, options
+        self.catalogue, self.spool = catalogue, spool
         self._layouts: dict[tuple[str, tuple[str, ...]], Layout] = {}
-        self._shared_order: list[str] | None = None
+        self._metrics: dict[str, int] = {}
+        self._units: dict[int, str] = {}
+        self._possible_orders = cache(self._find_orders)
 
-    def read(self, source: Source, advance: Callable[[float], None]) -> None:
-        self._catalogue.start_file()
-        values = ValueReader(source.table, self._options)
-        times: TimeReader | None = None
+    def read(self, table: Table, advance: Advance) -> None:
+        self.catalogue.start_file()
+        reader = ValueReader(table, self._options, self._units)
+        clocks: dict[tuple[str, Time], TimeReader] = {}
         done = 0
-        for block in read_ahead(source.table.blocks()):
-            layout = self._layout(source, block)
-            if layout.time and not times:
-                order = partial(self._date_order, source)
-                times = TimeReader(block.names[layout.time[0]], self._options, order)
-            self._check_times_throughout(block, layout)
-            if layout.values and len(block := data_rows(block, layout, self.skipped_rows)):
-                self._add(block, layout, values, times)
-            if source.file:
-                advance(max(0, source.file.position - done))
-                done = max(done, source.file.position)
-        self.has_dates |= bool(times and not times.counted)
+        for block in read_ahead(iter(table.blocks())):
+            layout = self._layout(table, block)
+            block = self._without_bad_values(block, layout)
+            for time, values in layout.groups.items():
+                self._check_times_throughout(block, bool(time))
+                key = (block.names[time[0]] if time else "", time)
+                if time and key not in clocks:
+                    clocks[key] = TimeReader(key[0], self._options, partial(self._order, table))
+                if values:
+                    self._add(block, layout, time, reader, clocks.get(key))
+            if table.file and table.file.position > done:
+                advance(table.file.position - done)
+                done = table.file.position
+        self.has_dates |= any(not clock.counted for clock in clocks.values())
 
-    def _layout(self, source: Source, block: Block) -> Layout:
-        name = source.table.name
-        if (name, block.names) not in self._layouts:
-            finder = LayoutFinder(block, name, _stem(name), self._options, self._catalogue.graph)
-            layout = self._layouts[name, block.names] = finder.find()
-            self.columns_seen.update(block.names)
+    def finish(self, guessed_encoding: bool) -> list[str]:
+        """Refuse what only the whole recording shows to be wrong. Gives notes on the rest."""
+        self.catalogue.check_names()
+        if not self.spool:
+            name = self._tables[0].name if len(self._tables) == 1 else "The recording"
+            why = f": no numbers in {listed(list(self.skipped_columns))}"
+            raise InputError(f"{name} holds no readings{why * bool(self.skipped_columns)}.")
+        reporting = {n: 0 for n, i in self.catalogue.nodes.items() if i in self.catalogue.reporting}
+        notes = self.catalogue.graph.check(reporting, guessed_encoding)
+        if rows := sorted(self._rows_counted.values()):
+            uneven = (
+                f" Some nodes have {rows[0]:,} rows and some {rows[-1]:,}: "
+                "a row that is left out puts its node out of step."
+            ) * (rows[0] < rows[-1])
+            notes.append(f"The recording has no time column: its rows were taken in order.{uneven}")
+        return notes
+
+    def _layout(self, table: Table, block: Block) -> Layout:
+        if (table.name, block.names) not in self._layouts:
+            columns = Columns(block, table.name, self._options, self.catalogue.graph)
+            layout = self._layouts[table.name, block.names] = find_layout(columns, table.titles)
+            bare = (name.removeprefix(VALUES) for name in block.names)
+            self.catalogue.met |= {name.casefold(): name for name in bare}
+            self.catalogue.keeps_order |= block.snapshots
             self.has_node_column |= layout.node_column is not None
-            self.skipped_columns.update(dict.fromkeys(layout.skipped))
-        return self._layouts[name, block.names]
+            self.skipped_columns |= dict.fromkeys(layout.skipped)
+        return self._layouts[table.name, block.names]
 
-    def _check_times_throughout(self, block: Block, layout: Layout) -> None:
-        if self.has_times is None:
-            self.has_times = bool(layout.time)
-        if self.has_times != bool(layout.time):
+    def _without_bad_values(self, block: Block, layout: Layout) -> Block:
+        columns = list(block.columns)
+        for quality in layout.qualities:
+            bad = quality.bad_rows(block)
+            for i in layout.series.keys() & quality.judged:
+                known = columns[i].null_count
+                columns[i] = pc.if_else(bad, pa.scalar(None, columns[i].type), columns[i])
+                self.skipped_rows["bad-quality value"] += columns[i].null_count - known
+        return replace(block, columns=columns)
+
+    def _check_times_throughout(self, block: Block, has_times: bool) -> None:
+        if self.has_times not in (None, has_times):
             raise InputError(
                 f"{block.place_of(0)}: some of the recording has times and some has none. "
-                "Name the column with --time-column, or pass --no-time."
+                "Name the column with --time-column, pass --no-time, or --ignore a sheet."
             )
+        self.has_times = has_times
 
     def _add(
-        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
-    ) -> None:
-        if layout.nodes is None:
-            readings, features = self._long(block, layout, reader, times)
-        else:
-            readings, features = self._wide(block, layout, reader, times)
-        readings = self._catalogue.admit(readings, features, block.snapshots)
-        self._spool.add(readings, features.tolist())
-
-    def _wide(
-        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
-    ) -> tuple[Readings, NDArray[np.int64]]:
-        """A reading for each node of each row, and the numbers of their features."""
-        owners = self._catalogue.node_numbers(layout.nodes or (), lambda _: block.place_of(0))
-        numbers = self._catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
-        nodes, node_of_column = np.unique(owners, return_inverse=True)
-        features, feature_of_column = np.unique(numbers, return_inverse=True)
-        values = np.full((len(block), len(nodes), len(features)), np.nan)
-        values[:, node_of_column, feature_of_column] = reader.read(block, layout.values)
-        ts = self._times(block, layout, times, np.full(len(block), nodes[-1]))
-        ts, node = np.repeat(ts, len(nodes)), np.tile(nodes, len(block))
-        return Readings(ts, node, values.reshape(len(ts), -1)), features
-
-    def _long(
-        self, block: Block, layout: Layout, reader: ValueReader, times: TimeReader | None
-    ) -> tuple[Readings, NDArray[np.int64]]:
-        """A reading for each row, and the numbers of their features."""
-        node = self._labels(block, layout.node_column, self._catalogue.node_numbers)
-        if (node == IGNORED).any():
-            block, node = block.take(np.flatnonzero(node != IGNORED)), node[node != IGNORED]
-        if not len(block):
-            return Readings(node, node, np.empty((0, 0))), node
-        cells = reader.read(block, layout.values)
-        if layout.feature_column is None:
-            features = self._catalogue.feature_numbers(layout.features, lambda _: block.place_of(0))
-            return Readings(self._times(block, layout, times, node), node, cells), features
-        numbers = self._labels(block, layout.feature_column, self._catalogue.feature_numbers)
-        features, feature_of_row = np.unique(numbers, return_inverse=True)
-        values = np.full((len(block), len(features)), np.nan)
-        values[np.arange(len(block)), feature_of_row] = cells[:, 0]
-        ts = self._times(block, layout, times, node * (MAX_FEATURES + 1) + numbers)
-        return Readings(ts, node, values), features
-
-    def _times(
-        self, block: Block, layout: Layout, times: TimeReader | None, series: NDArray[np.int64]
-    ) -> NDArray[np.int64]:
-        """`series` numbers the rows such that no two with one number share a time."""
-        if times is None:
-            return self._count_rows(series)
-        place = partial(block.place, column=layout.time[0])
-        return times.read(*_time_cells(block, layout), series, place)
-
-    def _labels(
         self,
         block: Block,
-        column: int | None,
-        number: Callable[[Sequence[str], Callable[[int], str]], NDArray[np.int64]],
-    ) -> NDArray[np.int64]:
-        assert column is not None
+        layout: Layout,
+        time: Time,
+        reader: ValueReader,
+        clock: TimeReader | None,
+    ) -> None:
+        """A value's node is its row's plus its column's: one of the two is always 0."""
+        catalogue, columns, named = self.catalogue, layout.groups[time], layout.node_column
+        owners = np.zeros(len(columns), np.int64)
+        if named is None:
+            owners = catalogue.node_numbers(
+                [layout.series[i][0] for i in columns], lambda _: block.place_of(0)
+            )
+        # A node in a file of its own has only the row's position to keep it in step.
+        keep_empty = not time and named is None and len(set(owners.tolist())) == 1
+        skipped = self.skipped_rows if len(layout.groups) == 1 else Counter()
+        used = [*time, *([] if named is None else [named]), *columns]
+        block = data_rows(block, used, skipped, keep_empty)
+        node = np.zeros(len(block), np.int64) if named is None else self._nodes(block, named)
+        block, node = block.where(node != IGNORED), node[node != IGNORED]
+        if not len(block):
+            return
+        metrics, metric = _metrics(block, layout.feature_columns)
+        numbers = np.array([self._metrics.setdefault(m, len(self._metrics)) for m in metrics])
+        series = (node + owners.max()) + (numbers[metric] << 32)
+        ts = clock.read_columns(block, time, series) if clock else self._count_rows(series)
+        for i, name in enumerate(metrics):
+            rows = metric == i
+            place = partial(lambda rows, _: block.place_of(int(rows.argmax())), rows)
+            names = [_feature(name, layout.series[j][1]) for j in columns]
+            headings = (block.names[j] for j in columns)
+            found = np.array(list(map(catalogue.feature_number, names, headings, repeat(place))))
+            if not (kept := (found != IGNORED) & (owners != IGNORED)).any():
+                continue
+            part, own = block.where(rows), np.array(columns)[kept].tolist()
+            if name and is_text(part, own[0]) and found[kept][0] not in catalogue.filled:
+                continue
+            keys = (node[rows, None] + owners[kept]) * MAX_FEATURES + found[kept]
+            cells = reader.read(part, own, keys)
+            self._keep(ts[rows], node[rows], cells, owners[kept], found[kept], block.snapshots)
+
+    def _keep(
+        self, ts: Ints, node: Ints, cells: np.ndarray, owners: Ints, found: Ints, blanks: bool
+    ) -> None:
+        """Spool a reading for each node of each row. A worker's snapshots keep their `blanks`."""
+        nodes, node_at = np.unique(owners, return_inverse=True)
+        features, feature_at = np.unique(found, return_inverse=True)
+        cube = np.full((len(ts), len(nodes), len(features)), np.nan)
+        cube[:, node_at, feature_at] = cells
+        ts, node = np.repeat(ts, len(nodes)), (node[:, None] + nodes).ravel()
+        values = cube.reshape(len(ts), -1)
+        # By columns, because numpy is slow to reduce many short rows.
+        given = ~np.isnan(values, order="F") | blanks
+        if not (kept := given.any(axis=1)).all():
+            ts, node, values = ts[kept], node[kept], values[kept]
+        self.catalogue.filled.update(features[given.any(axis=0)].tolist())
+        self.catalogue.reporting.update(np.flatnonzero(np.bincount(node)).tolist())
+        self.spool.add(Readings(ts, node, values), features.tolist())
+
+    def _nodes(self, block: Block, column: int) -> Ints:
         cells, rows = block.distinct(column)
+        names = as_text(cells).to_pylist()
+        return self.catalogue.node_numbers(
+            names, lambda cell: block.place(int(np.argmax(rows == cell)), column)
+        )[rows]
 
-        def place(cell: int) -> str:
-            return block.place(int(np.argmax(rows == cell)), column)
-
-        return number(as_text(cells).to_pylist(), place)[rows]
-
-    def _count_rows(self, series: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _count_rows(self, series: Ints) -> Ints:
         """Times for rows that have none: each series' n-th row is n intervals past the epoch."""
         order = np.argsort(series, kind="stable")
         keys, starts, counts = np.unique(series[order], return_index=True, return_counts=True)
-        before = np.array([self.rows_counted[key] for key in keys.tolist()])
-        self.rows_counted.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
+        before = np.array([self._rows_counted[key] for key in keys.tolist()])
+        self._rows_counted.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
         steps = np.empty(len(series), np.int64)
         steps[order] = np.arange(len(series)) + np.repeat(before - starts, counts)
         return steps * (self._options.interval or SECOND)
 
-    def _date_order(self, source: Source, place: str, cell: str) -> str:
-        """From the file's own dates, or failing that from all the files'."""
-        orders = self._possible_orders([source])
-        if len(orders) > 1 and len(self._sources) > 1:
-            self._shared_order = self._shared_order or self._possible_orders(self._sources)
-            orders = [order for order in orders if order in self._shared_order] or orders
+    def _order(self, table: Table, place: str, cell: str) -> str:
+        """Of day and month: from the file's own dates, or failing that from all the files'."""
+        orders = self._possible_orders(table.name)
+        if len(orders) > 1 and len(self._tables) > 1:
+            orders = [order for order in orders if order in self._possible_orders(None)] or orders
         if len(orders) > 1:
             raise InputError(
                 f"{place}: {quoted(cell)} may be {' or '.join(orders)}, and no date in the "
@@ -182,32 +209,27 @@ class Intake:
             )
         return orders[0]
 
-    def _possible_orders(self, sources: Sequence[Source]) -> list[str]:
+    def _find_orders(self, name: str | None) -> list[str]:
         evidence = dates.OrderEvidence()
-        for source in sources:
-            for block in source.table.blocks():
-                for column in self._layout(source, block).time[:1]:
-                    cells = block.sample(column, len(block))
+        for table in (table for table in self._tables if name in (None, table.name)):
+            for block in table.blocks():
+                for time in filter(None, self._layout(table, block).groups):
+                    cells = block.sample(time[0], len(block))
                     evidence.add(dict.fromkeys(filter(None, map(dates.doubtful_date, cells))))
                 if len(orders := evidence.orders(complete=False)) == 1:
                     return orders
         return evidence.orders(complete=True)
 
 
-def _time_cells(block: Block, layout: Layout) -> tuple[Column, NDArray[np.intp]]:
-    if len(layout.time) == 1:
-        return block.distinct(layout.time[0])
-    parts = [as_text(block.columns[column]) for column in layout.time]
-    if len(parts) > 2:
-        year, *rest = parts
-        rest = [pc.utf8_lpad(part, 2, "0") for part in rest]
-        parts = [pc.binary_join_element_wise(year, *rest[:2], "-")]
-        parts += [pc.binary_join_element_wise(*rest[2:], ":")] if rest[2:] else []
-    return distinct(pc.binary_join_element_wise(*parts, " "))
+def _metrics(block: Block, columns: list[int]) -> tuple[list[str], Ints]:
+    """What the feature columns say, and each row's position among those."""
+    if not columns:
+        return [""], np.zeros(len(block), np.int64)
+    parts = (as_text(block.columns[i]) for i in columns)
+    names, rows = distinct(pc.binary_join_element_wise(*parts, _BETWEEN))
+    return names.to_pylist(), rows
 
 
-def _stem(name: str) -> str:
-    path = Path(name)
-    while path.suffix.lower() in _SUFFIXES:
-        path = path.with_suffix("")
-    return tidy(path.name)
+def _feature(metric: str, column: str) -> Feature:
+    parts = [tidy(part) for part in (*metric.split(_BETWEEN), column != UNNAMED and column) if part]
+    return tuple(part for part in parts if part not in VALUE_WORDS) or tuple(parts) or (UNNAMED,)

@@ -1,7 +1,6 @@
 """Rows among the data that are not data: empty ones, totals, and repeats of the header."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,41 +8,35 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ockg.pipeline.files.recordings.block import Block, as_numpy, as_text
-from ockg.pipeline.files.recordings.columns import Layout
 from ockg.pipeline.files.tables.column_names import TOTAL_WORDS
 from ockg.pipeline.names import keyword
 
 
-def data_rows(block: Block, layout: Layout, skipped: Counter[str]) -> Block:
-    """The block without its stray rows, which are counted in `skipped`."""
-    key = next(i for i in (*layout.time, layout.node_column, *layout.values) if i is not None)
+def data_rows(block: Block, used: list[int], skipped: Counter[str], keep_empty: bool) -> Block:
+    """The block without its stray rows, judged by the `used` columns and counted in `skipped`."""
+    key = used[0]
     cells, rows = block.distinct(key)
     text = as_text(cells)
-    odd = pc.or_(pc.invert(pc.match_substring_regex(text, r"\d")), pc.equal(text, block.names[key]))
-    if key == layout.node_column:
-        odd = pc.is_in(text, pa.array(["", block.names[key]]))
-    suspects = np.flatnonzero(as_numpy(odd)[rows])
-    if not len(suspects):
+    odd = pc.match_substring_regex(text, rf"^\W*({'|'.join(TOTAL_WORDS)})?\W*$", ignore_case=True)
+    suspect = as_numpy(pc.or_(odd, pc.is_in(text, pa.array([block.names[key]]))))[rows]
+    if not suspect.any():
         return block
-    doubtful, kept = block.take(suspects), np.ones(len(block), bool)
-    # A node in a file of its own has only the row's position to keep it in step with the others.
-    blanks_count = not layout.time and len(set(layout.nodes or ())) == 1
+    doubtful, kept = block.where(suspect), np.ones(len(block), bool)
     for kind, found in (
-        ("empty row", _all_equal(doubtful, [""] * len(block.names)) & (not blanks_count)),
-        ("repeated header", _all_equal(doubtful, block.names)),
+        ("empty row", _all_equal(doubtful, dict.fromkeys(used, "")) & (not keep_empty)),
+        ("repeated header", _all_equal(doubtful, {i: block.names[i] for i in used})),
         ("totals row", _labelled_total(doubtful, 0) | _labelled_total(doubtful, key)),
     ):
-        kept[suspects[found]] = False
+        kept[np.flatnonzero(suspect)[found]] = False
         skipped[kind] += int(found.sum())
-    return block.take(np.flatnonzero(kept))
+    return block.where(kept)
 
 
-def _all_equal(block: Block, cells: Sequence[str]) -> NDArray[np.bool_]:
+def _all_equal(block: Block, cells: dict[int, str]) -> NDArray[np.bool_]:
     equal = np.ones(len(block), bool)
-    for column, cell in zip(block.columns, cells, strict=True):
-        equal &= as_numpy(pc.equal(as_text(column), cell))
-        if not equal.any():
-            break
+    for column, cell in cells.items():
+        if equal.any():
+            equal &= as_numpy(pc.equal(as_text(block.columns[column]), cell))
     return equal
 
 

@@ -1,86 +1,71 @@
 """A recording that has been read and checked, and can be played any number of times."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ockg.pipeline.config.durations import format_duration
-from ockg.pipeline.core.join import Readings, Snapshot, join_sorted
+from ockg.pipeline.config.durations import SECOND, format_duration
+from ockg.pipeline.config.reading import ReadingOptions
+from ockg.pipeline.core.join import Readings, Review, Snapshot, join_sorted
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.node_names import GraphNames
 from ockg.pipeline.files.recordings import grid
 from ockg.pipeline.files.recordings.catalogue import are_unnamed
-from ockg.pipeline.files.recordings.spool import Spool
-from ockg.pipeline.names import counted
+from ockg.pipeline.files.recordings.intake import Intake
+from ockg.pipeline.files.recordings.repeats import CONFLICT, REPEAT, merged
+from ockg.pipeline.names import counted, in_order, listed
 
-_SAMPLE_READINGS = 200_000
-_SAMPLE_PER_NODE = 30
-_MOVED_UP = "Some readings come just before their slot starts. They were moved up to its start."
-
-
-@dataclass
-class _Tally:
-    first: int = 0
-    last: int = 0
-    readings: int = 0
-    slots: int = 0
-    values: int = 0
-    repeats: int = 0
-    """readings with the time and node of an earlier one"""
-    conflicts: int = 0
-    """those among them that have other values"""
-    crowded: int = 0
-    """readings in a slot that the node has reported already, at another time"""
+_NEAREST = "Some readings come just before their slot starts, so --align nearest was assumed."
 
 
 class Recording:
-    """Readings in time order, one for each node and time. Close it to free its temporary file."""
+    """Readings in time order, and the grid that they lie on. Close it to free a temporary file."""
 
-    def __init__(
-        self,
-        spool: Spool,
-        numbered: Sequence[str],
-        nodes: Sequence[str],
-        features: Mapping[str, int],
-        interval: int | None,
-        timed: bool,
-        notes: Sequence[str],
-        skipped: Sequence[str],
-    ) -> None:
-        """`numbered` are the nodes in the order of their numbers in the spool."""
-        self._numbered = numbered
-        self.nodes = tuple(nodes)
+    def __init__(self, intake: Intake, options: ReadingOptions, notes: Sequence[str]) -> None:
+        self._spool, self._numbered = intake.spool, list(intake.catalogue.nodes)
+        self.nodes = tuple(in_order(self._numbered) if intake.has_node_column else self._numbered)
         """in the order of the columns or files, or by name where a column names them"""
-        self.features = () if are_unnamed(list(features)) else tuple(features)
-        self.width = len(features)
-        self.timed = timed
-        """False when the times only count rows or steps."""
-        self._spool = spool
+        features, empty = intake.catalogue.features()
         self._columns = {number: i for i, number in enumerate(features.values())}
+        self.features = () if are_unnamed(features) else tuple(features)
+        self.width = len(features)
+        self.has_times, self.timed = bool(intake.has_times), intake.has_dates
+        """`timed` is False when the times only count rows or steps."""
+        self.rules = options.rules
 
-        ts, node = self._sample()
-        usual = grid.spacing(ts, node)
-        self.interval = interval or (grid.interval_for(usual, ts) if usual else grid.SECOND)
-        self.early_margin = 0
-        """Readings up to this long before a slot's start count as made at its start."""
-        tally = self._count()
-        if tally.crowded and usual and 0.9 < usual / self.interval < 1.1:
-            tally = self._absorb_jitter(tally)
-        if tally.conflicts * 3 > tally.readings and not interval:
-            raise InputError(
-                f"{counted(tally.conflicts, 'reading')} repeat a time and node with other values. "
-                "If they belong to different nodes, pass --node-column or --node-per-file. If the "
-                "times are too coarse, pass --no-time. To keep the first of each, pass --interval."
-            )
-        self.first, self.last = tally.first, tally.last
-        self.readings, self.slots, self.values = tally.readings, tally.slots, tally.values
-        self.skipped = (*skipped, *self._describe(tally))
+        usual, interval = grid.find(self._readings(Counter()), len(self.nodes))
+        self.interval = options.interval or interval or SECOND
+        if 0 < self.rules.hold < self.interval:
+            raise InputError(f"--hold must be at least one slot: {format_duration(self.interval)}.")
+        review, repeats = self._survey()
+        if review.dropped and not options.align and 0.9 < usual / self.interval < 1.1:
+            # A reading a little early, or an hour early in summer, belongs to the next slot.
+            self.rules = replace(self.rules, align="nearest")
+            if (nearest := self._survey()[0]).dropped * 2 < review.dropped:
+                review, notes = nearest, [*notes, _NEAREST]
+            else:
+                self.rules = options.rules
+                self._survey()
+        self.readings = review.readings
+        doubts = self._doubts(repeats, list(intake.skipped_columns), options)
+        self.notes = (*notes, *doubts, *(finding.with_flags() for finding in review.findings()))
+        """What was assumed in reading, and what makes the result doubtful, as sentences."""
+        unread = [*intake.skipped_columns, *empty]
+        after = f" after a node's first in its {format_duration(self.interval)} slot"
+        local = " with an earlier row's time and node but other values (are they local times? "
+        lost = Counter() if self.rules.aggregates else repeats
+        left_out = [
+            (len(unread), "column", f" without readings ({listed(unread)})"),
+            *((count, kind, "") for kind, count in intake.skipped_rows.items()),
+            (lost[REPEAT] - lost[CONFLICT], "repeated reading", ""),
+            (lost[CONFLICT], "reading", f"{local}Pass --timezone)"),
+            (review.dropped, "reading", f"{after} (--aggregate uses them all)"),
+        ]
+        self.skipped = tuple(counted(count, what) + why for count, what, why in left_out if count)
         """What was left out, such as "2 empty rows"."""
-        self.notes = (*notes, *([_MOVED_UP] if self.early_margin else []))
-        """What was assumed in reading, as sentences."""
 
     def __enter__(self) -> Self:
         return self
@@ -93,97 +78,49 @@ class Recording:
         graph, position = GraphNames(node_order), {node: i for i, node in enumerate(node_order)}
         names = [graph.spelling(node) for node in self._numbered]
         positions = np.array([position.get(name, -1) for name in names], np.int64)
-        for batch in self._merged(_Tally()):
-            ts = grid.moved_up(batch.ts, self.interval, self.early_margin)
-            node = positions[batch.node]
-            if (node < 0).any():
+        for batch in self._readings(Counter()):
+            if ((node := positions[batch.node]) < 0).any():
                 graph.check(dict.fromkeys(names), guessed_encoding=False)
-            yield Readings(ts, node, batch.values)
+            yield replace(batch, node=node)
 
     def snapshots(self, node_order: Sequence[str]) -> Iterator[Snapshot]:
         """The readings joined on the grid, with the nodes in `node_order`."""
-        return join_sorted(self.batches(node_order), len(node_order), self.interval, self.features)
+        batches = self.batches(node_order)
+        return join_sorted(batches, len(node_order), self.interval, self.features, self.rules)
 
-    def _merged(self, tally: _Tally) -> Iterator[Readings]:
-        """Of a node's readings at one time, each feature's first value counts."""
+    def _readings(self, repeats: Counter[str]) -> Iterator[Readings]:
+        """An aggregate takes in every row, as a worker's takes in every message."""
         for batch in self._spool.batches(self._columns):
-            key = _ranks(batch.ts) * len(self.nodes) + batch.node
-            if (key[1:] > key[:-1]).all():
-                yield batch
-                continue
-            order = np.argsort(key, kind="stable")
-            key, values = key[order], batch.values[order]
-            starts = np.flatnonzero(np.diff(key, prepend=-1))
-            if len(starts) < len(key):
-                values = _first_values(values, _ranks(key), starts, tally)
-            yield Readings(batch.ts[order[starts]], batch.node[order[starts]], values)
+            once = merged(batch, repeats)
+            yield batch if self.rules.aggregates else once
 
-    def _sample(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        size = max(_SAMPLE_READINGS, _SAMPLE_PER_NODE * len(self.nodes))
-        ts, node = np.empty(0, np.int64), np.empty(0, np.int64)
-        for batch in self._merged(_Tally()):
-            ts, node = np.r_[ts, batch.ts], np.r_[node, batch.node]
-            if len(ts) > size:
-                # Cut between two times, so that the file's order of nodes plays no part.
-                return ts[ts <= ts[size]], node[ts <= ts[size]]
-        return ts, node
+    def _survey(self) -> tuple[Review, Counter[str]]:
+        """Play the recording once, for its extent and for signs that other rules are needed."""
+        review = Review(self._numbered, self.interval, self.features, self.rules)
+        batches = self._readings(repeats := Counter[str]())
+        self.slots = self.values = self.first = self.last = 0
+        joining = len(self.nodes), self.interval, self.features, self.rules, review
+        for snapshot in join_sorted(batches, *joining):
+            self.first, self.last = self.first if self.slots else snapshot.ts, snapshot.ts
+            self.slots += 1
+            self.values += int(np.count_nonzero(~np.isnan(snapshot.values)))
+        return review, repeats
 
-    def _count(self) -> _Tally:
-        tally = _Tally()
-        latest = np.full(len(self.nodes), np.iinfo(np.int64).min)
-        for batch in self._merged(tally):
-            ts = grid.moved_up(batch.ts, self.interval, self.early_margin)
-            slots = ts // self.interval
-            ranks = _ranks(slots)
-            key = np.sort(ranks * len(self.nodes) + batch.node, kind="stable")
-            carried = np.unique(batch.node[latest[batch.node] == slots])
-            tally.crowded += int((key[1:] == key[:-1]).sum()) + len(carried)
-            continues = bool(tally.readings and slots[0] == tally.last // self.interval)
-            tally.slots += int(ranks[-1]) + 1 - continues
-            latest[batch.node[slots == slots[-1]]] = slots[-1]
-            tally.first = tally.first if tally.readings else int(ts[0])
-            tally.last = int(ts[-1])
-            tally.readings += len(ts)
-            tally.values += int(np.count_nonzero(~np.isnan(batch.values)))
-        return tally
-
-    def _absorb_jitter(self, plain: _Tally) -> _Tally:
-        """A reading a little early, or an hour early in summer, belongs to the next slot."""
-        self.early_margin = grid.early_margin(self._spool.batches({}), self.interval)
-        if self.early_margin and (moved := self._count()).crowded * 2 < plain.crowded:
-            return moved
-        self.early_margin = 0
-        return plain
-
-    def _describe(self, tally: _Tally) -> Iterator[str]:
-        if tally.repeats > tally.conflicts:
-            yield counted(tally.repeats - tally.conflicts, "repeated reading")
-        if tally.conflicts:
-            yield (
-                f"{counted(tally.conflicts, 'reading')} with an earlier row's time and node but "
-                "other values (if the times are local ones, pass --timezone)"
+    def _doubts(
+        self, repeats: Counter[str], unread: list[str], how: ReadingOptions
+    ) -> Iterator[str]:
+        if repeats[REPEAT] and {"sum", "count"} & {*self.rules.aggregate.values()}:
+            again = counted(repeats[REPEAT], "reading")
+            yield f"{again} with an earlier row's time and node counted as well."
+        share = repeats[CONFLICT] / self.readings
+        if share > 0.1 and (unread or not how.aggregate):
+            doubt = (
+                f"{counted(repeats[CONFLICT], 'reading')} repeat a time and node with other "
+                f"values. If a column{f' such as {listed(unread, 3)}' * bool(unread)} names their "
+                "feature, pass --feature-column. If they belong to different nodes, pass "
+                "--node-column or --node-per-file. If the times are too coarse, pass --no-time "
+                "or --aggregate."
             )
-        if tally.crowded:
-            yield (
-                f"{counted(tally.crowded, 'reading')} after a node's first in its "
-                f"{format_duration(self.interval)} slot (a shorter --interval keeps more)"
-            )
-
-
-def _ranks(ordered: NDArray[np.int64]) -> NDArray[np.int64]:
-    """0 for the first value, 1 for the next different one, and so on."""
-    return np.cumsum(np.diff(ordered, prepend=ordered[0]) != 0)
-
-
-def _first_values(
-    values: NDArray[np.float64], group: NDArray[np.int64], starts: NDArray[np.intp], tally: _Tally
-) -> NDArray[np.float64]:
-    rows = np.arange(len(values))[:, None]
-    given = ~np.isnan(values)
-    first = np.minimum.reduceat(np.where(given, rows, len(values)), starts)
-    padded = np.vstack([values, np.full(values.shape[1], np.nan)])
-    merged = np.take_along_axis(padded, first, axis=0)
-    again = given & (rows > first[group])
-    tally.repeats += int(again.any(axis=1).sum())
-    tally.conflicts += int((again & (values != merged[group])).any(axis=1).sum())
-    return merged
+            if share > 1 / 3 and not (how.interval or how.aggregate):
+                raise InputError(doubt)
+            yield doubt

@@ -12,18 +12,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ockg.pipeline.config.reading import DATE_ORDERS, TIME_UNITS, ReadingOptions
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.recordings import dates
-from ockg.pipeline.files.recordings.block import Column, as_numpy, as_text, try_cast
-from ockg.pipeline.files.recordings.options import DATE_ORDERS, TIME_UNITS, ReadingOptions
-from ockg.pipeline.files.recordings.zones import LocalClock
+from ockg.pipeline.files.recordings.block import (
+    Block,
+    Column,
+    Ints,
+    Place,
+    as_numpy,
+    as_text,
+    distinct,
+    try_cast,
+)
+from ockg.pipeline.files.recordings.zones import LocalClock, UnclearZoneError
 from ockg.pipeline.files.tables.numbers import decimal_mark_shown, parse_number
 from ockg.pipeline.names import keyword, quoted
 from ockg.topics.readings import parse_time
 from ockg.topics.times import to_datetime, to_micros
 
-Times = NDArray[np.int64]
-Place = Callable[[int], str]
+_Naive = bool | NDArray[np.bool_]
+"""Whether each time is a wall-clock time that lacks an offset."""
 
 DAY = 86_400_000_000
 _MICROS_IN = {"s": 1_000_000, "ms": 1000, "us": 1, "excel": DAY}
@@ -42,16 +51,38 @@ class TimeReader:
     ) -> None:
         self.counted = False
         """The times are plain counts, too small to be dates."""
-        self._heading = keyword(heading)
-        self._format = options.time_format
-        self._date_order = date_order
+        self._heading, self._date_order = keyword(heading), date_order
+        self._format, self._zone = options.time_format, options.timezone
         self._clock = LocalClock(options.timezone) if options.timezone else None
         self._has_offsets: bool | None = None
         self._last_clock: int | None = None
+        self._clock_digits = 2
 
-    def read(
-        self, cells: Column, rows: NDArray[np.intp], series: NDArray[np.int64], place: Place
-    ) -> Times:
+    def read_columns(self, block: Block, columns: tuple[int, ...], series: Ints) -> Ints:
+        """From one column, a date and a clock time, or year, month, day and so on."""
+        place = partial(block.place, column=columns[0])
+        if len(columns) == 1:
+            return self.read(*block.distinct(columns[0]), series, place)
+        parts = [as_text(block.columns[column]) for column in columns]
+        date, *clock = (pc.if_else(pc.equal(part, ""), None, part) for part in parts)
+        if self._heading == "year":
+            widths = (2, 2) if keyword(block.names[columns[1]]) == "month" else (3,)
+            days = [pc.utf8_lpad(clock.pop(0), width, "0") for width in widths]
+            date = pc.binary_join_element_wise(date, *days, "-")
+        if len(clock) == 1 and (numbers := try_cast(clock[0], pa.int64())) is not None:
+            # Beside 1300, 15 is a quarter past midnight.
+            latest = pc.max(numbers).as_py() or 0
+            self._clock_digits = max(
+                self._clock_digits, 2 + 2 * (latest > 24) + 2 * (latest > 2400)
+            )
+        clock = [pc.utf8_lpad(part, self._clock_digits, "0") for part in clock]
+        if "%" not in (self._format or ""):
+            date = pc.replace_substring_regex(date, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+        if clock:
+            date = pc.binary_join_element_wise(date, pc.binary_join_element_wise(*clock, ":"), " ")
+        return self.read(*distinct(date), series, place)
+
+    def read(self, cells: Column, rows: Ints, series: Ints, place: Place) -> Ints:
         """The time of each row, `cells[rows]`. `series` tells apart rows that may share one."""
 
         def first_place(cell: int) -> str:
@@ -64,7 +95,7 @@ class TimeReader:
         if self._last_clock is not None:
             self._check_midnight(times, place)
         if self._clock:
-            return np.where(naive, self._clock.to_utc(times, naive, series, place), times)
+            return self._clock.to_utc(times, naive, series, place)
         if self._has_offsets is None:
             self._has_offsets = not naive[0]
         if (odd := naive == self._has_offsets).any():
@@ -74,8 +105,7 @@ class TimeReader:
             )
         return times
 
-    def _convert(self, cells: Column, place: Place) -> tuple[Times, bool | NDArray[np.bool_]]:
-        """The times, and whether each is a wall-clock time that lacks an offset."""
+    def _convert(self, cells: Column, place: Place) -> tuple[Ints, _Naive]:
         if pa.types.is_date(cells.type):
             cells = cells.cast(pa.timestamp("us"))
         if pa.types.is_timestamp(cells.type) and not cells.null_count:
@@ -96,7 +126,7 @@ class TimeReader:
 
     def _from_numbers(
         self, numbers: NDArray[Any], text: Column, place: Place
-    ) -> tuple[Times, bool | NDArray[np.bool_]]:
+    ) -> tuple[Ints, _Naive]:
         size = np.abs(numbers.astype(float))
         if not (size < 9e18).all():
             raise self._not_a_time(text, int((size < 9e18).argmin()), place)
@@ -135,21 +165,22 @@ class TimeReader:
                 )
         return "epoch"
 
-    def _from_words(self, text: Column, place: Place) -> tuple[Times, NDArray[np.bool_]]:
+    def _from_words(self, text: Column, place: Place) -> tuple[Ints, _Naive]:
         cells: list[str] = text.to_pylist()
         if self._format not in DATE_ORDERS and "%" not in (self._format or ""):
             doubtful = next((i for i, cell in enumerate(cells) if dates.doubtful_date(cell)), None)
             if doubtful is not None:
                 self._format = self._date_order(place(doubtful), cells[doubtful])
         form = self._format or dates.DAY_FIRST
-        parse = partial(_by_pattern, pattern=form) if "%" in form else None
         moments: list[datetime] = []
         for i, cell in enumerate(cells):
-            moment = parse(cell) if parse else dates.parse_moment(cell, form)
-            if moment is None and not parse and dates.is_epoch(cell):
-                moment = to_datetime(
-                    parse_time(int(cell) if cell.isdigit() else _spelled_number(cell))
-                )
+            try:
+                moment = _moment(cell, form, self._zone)
+            except UnclearZoneError as error:
+                raise InputError(
+                    f"{place(i)}: in {quoted(cell)}, {error}. Say which zone is meant, "
+                    "as in --timezone America/Chicago, or write the offset."
+                ) from None
             if moment is None:
                 # Among small numbers, the fault is with the first cell that is no number.
                 wrong = (j for j in range(i, len(cells)) if _spelled_number(cells[j]) is None)
@@ -160,7 +191,7 @@ class TimeReader:
         times = np.array([to_micros(moment) for moment in moments], np.int64)
         return times, np.array([moment.tzinfo is None for moment in moments])
 
-    def _check_midnight(self, times: Times, place: Place) -> None:
+    def _check_midnight(self, times: Ints, place: Place) -> None:
         jumps = np.abs(np.diff(times, prepend=self._last_clock or 0)) > DAY // 2
         self._last_clock = int(times[-1])
         if jumps.any():
@@ -180,7 +211,7 @@ class TimeReader:
         )
 
 
-def _micros(moments: Column) -> Times:
+def _micros(moments: Column) -> Ints:
     coarse = pc.cast(moments, pa.timestamp("us", moments.type.tz), safe=False)
     return as_numpy(coarse.cast(pa.int64()))
 
@@ -188,6 +219,14 @@ def _micros(moments: Column) -> Times:
 def _spelled_number(cell: str) -> float | None:
     value = parse_number(cell, decimal_mark_shown(cell) or ",")
     return None if value is None or math.isnan(value) else value
+
+
+def _moment(cell: str, form: str, zone: str | None) -> datetime | None:
+    if "%" in form:
+        return _by_pattern(cell, form)
+    if dates.is_epoch(cell):
+        return to_datetime(parse_time(int(cell) if cell.isdigit() else _spelled_number(cell)))
+    return dates.parse_moment(cell, form, zone)
 
 
 def _by_pattern(cell: str, pattern: str) -> datetime | None:

@@ -1,28 +1,47 @@
 """A file's value columns, as floats."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.recordings.block import Block, Column, Table, as_numpy, as_text, try_cast
-from ockg.pipeline.files.recordings.options import ReadingOptions
-from ockg.pipeline.files.tables.numbers import MISSING, decimal_mark_shown, is_number, parse_number
+from ockg.pipeline.files.recordings.block import (
+    NOTHING,
+    Block,
+    Column,
+    Ints,
+    Table,
+    as_numpy,
+    as_text,
+    distinct,
+    try_cast,
+)
+from ockg.pipeline.files.tables.numbers import (
+    MISSING,
+    decimal_mark_shown,
+    is_number,
+    parse_number,
+    split_unit,
+)
 from ockg.pipeline.names import quoted
 from ockg.topics.readings import MAX_MAGNITUDE
 
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_DOUBTFUL = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_NOTHING = pa.scalar(None, pa.string())
+_NO_UNITS = np.array([""])
+_UNIT = r"( ?[^\d.,eE' ].*| [eE].*)?$"
+_DOUBTFUL = rf"^[^\d.,]{{0,2}}[1-9]\d{{0,2}}[.,]\d{{3}}{_UNIT}"
 
 
 class ValueReader:
     """Converts whole blocks at once, and looks at single cells only where they are unusual."""
 
-    def __init__(self, table: Table, options: ReadingOptions) -> None:
-        self._table = table
-        self._decimal = options.decimal
+    def __init__(self, table: Table, options: ReadingOptions, units: dict[int, str]) -> None:
+        """`units` keeps each series' unit from one table to the next."""
+        self._table, self._units, self._decimal = table, units, options.decimal
         spellings = {form for word in MISSING for form in (word, word.upper(), word.title())}
         self._missing = pa.array(sorted(spellings | {"NaN", *options.missing}))
         marks = (parse_number(text, decimal_mark_shown(text) or ".") for text in options.missing)
@@ -30,18 +49,18 @@ class ValueReader:
         if any(text.lower().lstrip("+-") in ("inf", "infinity") for text in options.missing):
             self._sentinels += [np.inf, -np.inf]
 
-    def read(self, block: Block, columns: list[int]) -> NDArray[np.float64]:
-        """(rows, columns), NaN where missing."""
+    def read(self, block: Block, columns: list[int], series: Ints) -> NDArray[np.float64]:
+        """NaN where missing. Both the result and `series` are (rows, columns)."""
         values = np.empty((len(columns), len(block)))
-        written = []
-        for position, column in enumerate(columns):
-            if _holds_numbers(block.columns[column]):
-                values[position] = as_numpy(block.columns[column].cast(pa.float64(), safe=False))
-            else:
-                written.append(position)
-        if written:
-            parsed = self._parse(block, [columns[position] for position in written])
-            values[written] = parsed.reshape(len(written), -1)
+        typed = np.array([_holds_numbers(block.columns[column]) for column in columns])
+        for i in np.flatnonzero(typed):
+            values[i] = as_numpy(block.columns[columns[i]].cast(pa.float64(), safe=False))
+        if written := np.array(columns)[~typed].tolist():
+            parsed, units = self._parse(block, written)
+            values[~typed] = parsed.reshape(len(written), -1)
+            if self._units or (units != "").any():
+                given = np.flatnonzero(~np.isnan(parsed) & ~np.isin(parsed, self._sentinels))
+                self._check_units(block, written, series.T[~typed].ravel(), units, given)
         if self._sentinels:
             values[np.isin(values, self._sentinels)] = np.nan
         if (wild := np.abs(values) > MAX_MAGNITUDE).any():
@@ -49,30 +68,45 @@ class ValueReader:
             raise _not_a_number(block, int(row), columns[position])
         return values.T
 
-    def _parse(self, block: Block, columns: list[int]) -> NDArray[np.float64]:
-        """The columns' cells, one column after another."""
+    def _parse(self, block: Block, columns: list[int]) -> tuple[NDArray[np.float64], NDArray[Any]]:
+        """The numbers and the units in the columns' cells, one column after another."""
         cells = _cells(block, columns)
         if self._decimal is None and _any(pc.match_substring_regex(cells, "[.,]")):
             self._decimal = self._find_decimal_mark(block, columns)
         if self._decimal != "," and (numbers := try_cast(cells, pa.float64())) is not None:
-            return as_numpy(numbers)
+            return as_numpy(numbers), _NO_UNITS
         cells = pc.utf8_trim_whitespace(cells)
-        cells = pc.if_else(pc.is_in(cells, self._missing), _NOTHING, cells)
-        pointed = cells
+        pointed = cells = pc.if_else(pc.is_in(cells, self._missing), NOTHING, cells)
         if self._decimal == ",":
             pointed = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
         if (numbers := try_cast(pointed, pa.float64())) is not None:
-            return as_numpy(numbers)
+            return as_numpy(numbers), _NO_UNITS
         plain = pc.match_substring_regex(pointed, _PLAIN)
-        values = as_numpy(pc.if_else(plain, pointed, _NOTHING).cast(pa.float64())).copy()
+        values = as_numpy(pc.if_else(plain, pointed, NOTHING).cast(pa.float64())).copy()
         unusual = np.flatnonzero(as_numpy(pc.invert(plain).fill_null(False)))
-        unusual = unusual[np.argsort(unusual % len(block), kind="stable")]
-        for i, cell in zip(unusual.tolist(), cells.take(unusual).to_pylist(), strict=True):
-            value = parse_number(cell, self._decimal or ".")
-            if value is None:
-                raise _not_a_number(block, i % len(block), columns[i // len(block)])
-            values[i] = value
-        return values
+        texts, at = distinct(cells.take(unusual))
+        pairs = [split_unit(text) for text in texts.to_pylist()]
+        parsed = [parse_number(number, self._decimal or ".") for number, _ in pairs]
+        if len(wrong := unusual[np.array([value is None for value in parsed], bool)[at]]):
+            column, row = divmod(int(wrong[np.argmin(wrong % len(block))]), len(block))
+            raise _not_a_number(block, row, columns[column])
+        units = np.zeros(len(values), "U12")
+        values[unusual], units[unusual] = np.array(parsed)[at], np.array([u for _, u in pairs])[at]
+        return values, units
+
+    def _check_units(
+        self, block: Block, columns: list[int], series: Ints, units: NDArray[Any], given: Ints
+    ) -> None:
+        series, units = series[given], np.broadcast_to(units, len(series))[given]
+        names, codes = np.unique(units, return_inverse=True)
+        for i in np.sort(np.unique(series * len(names) + codes, return_index=True)[1]):
+            if (known := self._units.setdefault(int(series[i]), str(units[i]))) != units[i]:
+                column, row = divmod(int(given[i]), len(block))
+                raise InputError(
+                    f"{block.place(row, columns[column])}: the units are mixed. "
+                    f"{quoted(str(block.columns[columns[column]][row]))} follows values "
+                    f"{f'in {known}' if known else 'without one'}. Write them all in one unit."
+                )
 
     def _find_decimal_mark(self, first: Block, columns: list[int]) -> str:
         separator = self._table.separator
@@ -91,8 +125,10 @@ class ValueReader:
                 later = pc.utf8_trim_whitespace(_cells(block, columns))
                 if shown := _mark_shown(later):
                     return shown
-                has_whole_numbers |= _any(pc.match_substring_regex(later, r"^-?\d+$"))
-                has_final_zeros |= _any(pc.match_substring_regex(later, r"[.,]\d\d0$"))
+                has_whole_numbers |= _any(
+                    pc.match_substring_regex(later, rf"^[^\d.,]{{0,2}}\d+{_UNIT}")
+                )
+                has_final_zeros |= _any(pc.match_substring_regex(later, rf"[.,]\d\d0{_UNIT}"))
         # Every mark has three digits after it. Throughout, that is a format. But a program that
         # writes 17 for 17.000 would not write 1.230 for 1.23: that one is in the thousands.
         if not has_whole_numbers and (separator == ";" or not has_commas):
@@ -125,7 +161,7 @@ def _mark_shown(cells: Column) -> str | None:
     """The mark that most of the telling cells have, so that one slip is reported as one."""
     marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
     telling = marked.filter(pc.invert(pc.match_substring_regex(marked, _DOUBTFUL)))
-    shown = [decimal_mark_shown(cell) for cell in telling.slice(0, 500).to_pylist()]
+    shown = [decimal_mark_shown(split_unit(cell)[0]) for cell in telling[:500].to_pylist()]
     return max(".,", key=shown.count) if any(shown) else None
 
 
@@ -134,7 +170,7 @@ def _not_a_number(block: Block, row: int, column: int) -> InputError:
     value = parse_number(cell, ".")
     if value is not None and abs(value) > MAX_MAGNITUDE:
         problem = f"is beyond ±{MAX_MAGNITUDE:g}"
-    elif is_number(cell):
+    elif is_number(split_unit(cell)[0]):
         problem = "has another decimal mark than the rest of the file (see --decimal)"
     else:
         problem = "is not a number"

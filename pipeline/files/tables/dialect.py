@@ -32,6 +32,11 @@ class Row:
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
+    @property
+    def width(self) -> int:
+        """Up to its last cell that is filled."""
+        return next((i for i in range(len(self.cells), 0, -1) if self.cells[i - 1]), 0)
+
 
 def find_separator(text: str) -> str:
     """The separator that cuts the most of the first lines into the same number of cells."""

@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ockg.pipeline.core.join import join_sorted
 from ockg.pipeline.files.recordings import ReadingOptions, open_recording
 from ockg.topics.times import to_micros
 
@@ -63,7 +62,7 @@ def play(paths, nodes=NODES, **options):
     paths = paths if isinstance(paths, list) else [paths]
     with open_recording(paths, ReadingOptions(**options), nodes) as recording:
         order = nodes or recording.nodes
-        snapshots = list(join_sorted(recording.batches(order), len(order), recording.interval))
+        snapshots = list(recording.snapshots(order))
     assert recording.slots == len(snapshots)
     return recording, [s.ts for s in snapshots], np.array([s.values for s in snapshots])
 

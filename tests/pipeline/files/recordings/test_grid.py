@@ -32,7 +32,7 @@ def test_jitter(tmp_path, step, early, late):
     assert recording.interval == round(step * SECOND)
     assert times[0] == START * SECOND
     assert values[:, :, 0].tolist() == [[i, i] for i in range(200)]
-    assert bool(recording.notes) == bool(early)
+    assert recording.rules.align == ("nearest" if early else "floor")
 
 
 def test_jitter_of_whole_seconds(tmp_path):

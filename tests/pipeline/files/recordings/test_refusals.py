@@ -24,7 +24,7 @@ REFUSALS = {
     "bad first time": ("time,a,b\nsoon,1,2\n2,1,3\n3,1,3\n", 'line 2, column "time": "soon"'),
     "bad row, no time": ("a,b\nx,y\nx,2\n1,2\n1,2\n3,4\n", 'line 3, column "a"'),
     "after a quoted break": ('time,a,note\n1,1,"x\ny"\n2,z,x\n3,1,x\n', 'line 4, column "a"'),
-    "units in cells": ("time,node,x,y\n1,a,12 kW,1\n2,a,13 kW,2\n", 'column "x": "12 kW"'),
+    "mixed units": ("time,node,x\n1,a,12 kW\n2,a,900 W\n", "line 3, .*units are mixed.*in kW"),
     "infinity": ("time,a,b\n1,1,2\n2,3,inf\n", 'line 3, column "b": "inf" .* --missing'),
     "huge": ("time,a,b\n1,1,2\n2,3,1e200\n", 'line 3, column "b": .* beyond'),
     "two marks": ("time;a;b\n1;1,5;2,5\n2;1.5;3,5\n", 'line 3, column "a": .*decimal mark'),
@@ -35,7 +35,7 @@ REFUSALS = {
     "no time": ("time,a,b\n1,1,2\n,1,2\n", 'line 3, column "time": the time is missing'),
     "no such day": ("date,a\n2024-02-28,1\n2024-02-30,1\n", 'line 3, .*"2024-02-30" is not a time'),
     "orders mixed": ("date,a\n13/01/2024,1\n01/14/2024,1\n", r"line 3, .*time \(day-first\)"),
-    "zone name": ("time,a\n1 May 2024 10:00 CST,1\n1 May 2024 11:00 CST,1\n", "--time-format"),
+    "zone name": ("time,a\n1 May 2024 10:00 CST,1\n1 May 2024 11:00 CST,1\n", "several zones"),
     "some offsets": ("time,a\n2024-01-01T00:00Z,1\n2024-01-01T01:00,1\n", "line 3.*--timezone"),
     "past midnight": ("time,a\n23:59:59,1\n00:00:00,1\n", "line 3.*--no-time"),
     "no node": ("time,node,x\n1,a,1\n2,,1\n", 'line 3, column "node": the node is missing'),
@@ -150,5 +150,5 @@ def test_a_file_of_ignored_nodes_alone_adds_nothing(tmp_path):
 def test_configured_features_set_the_order_and_must_match(tmp_path):
     path = save(tmp_path, "time,node,x,y\n1,a,1,2\n2,a,3,4\n")
     assert play(path, nodes=["a"], features=("y", "x"))[2][0].tolist() == [[2, 1]]
-    with pytest.raises(InputError, match='configuration\'s are "x", "z"'):
+    with pytest.raises(InputError, match='--features: the recording has no "z"'):
         play(path, nodes=["a"], features=("x", "z"))
