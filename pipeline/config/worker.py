@@ -1,6 +1,6 @@
 """The keys of `[worker]`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from ockg.pipeline.config.section import Section, key
 from ockg.pipeline.config.values import (
@@ -12,6 +12,8 @@ from ockg.pipeline.config.values import (
 
 class WorkerConfig(Section):
     """The `[worker]` table."""
+
+    FIRST_PORT: ClassVar[int] = 9464
 
     http_host: str = key("127.0.0.1", "Address of `/healthz`, `/readyz` and `/metrics`.")
     http_port: Count | None = key(

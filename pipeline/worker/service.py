@@ -11,10 +11,10 @@ from typing import Any
 from aiokafka.errors import KafkaError
 
 from ockg.pipeline.config import Config
+from ockg.pipeline.endpoints import serve_endpoints
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.admin import create_topics, ensure_topics, raw_specs
 from ockg.pipeline.worker.app import WorkerApp
-from ockg.pipeline.worker.endpoints import serve_endpoints
 from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
 from ockg.pipeline.worker.remote_scorer import serve
@@ -77,7 +77,10 @@ class _Worker:
         if kafka.security_protocol == "SASL_PLAINTEXT":
             log.warning("SASL_PLAINTEXT is not encrypted. SASL_SSL is.")
         async with serve_endpoints(
-            self._config.worker, self._metrics, unhealthy=self._unhealthy, unready=self._unready
+            self._config.worker,
+            self._metrics.registry,
+            unhealthy=self._unhealthy,
+            unready=self._unready,
         ):
             log.info("Scoring in process %d.", self._scoring.pid)
             self._app = WorkerApp(

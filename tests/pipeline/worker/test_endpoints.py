@@ -6,14 +6,14 @@ from aiohttp import ClientSession
 from prometheus_client.parser import text_string_to_metric_families
 
 from ockg.pipeline.config import WorkerConfig
+from ockg.pipeline.endpoints import serve_endpoints
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.worker.endpoints import serve_endpoints
 from ockg.pipeline.worker.metrics import Metrics
 
 
 def serving(metrics=None, unready=lambda: None, **keys):
-    worker = WorkerConfig(**keys)
-    return serve_endpoints(worker, metrics or Metrics(), unhealthy=lambda: None, unready=unready)
+    worker, registry = WorkerConfig(**keys), (metrics or Metrics()).registry
+    return serve_endpoints(worker, registry, unhealthy=lambda: None, unready=unready)
 
 
 async def get(port, path):

@@ -5,31 +5,42 @@ import logging
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from typing import ClassVar, Protocol
 
 from aiohttp import web
+from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from ockg.pipeline.config import WorkerConfig
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.worker.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-DEFAULT_PORTS = range(9464, 9564)
+_PORTS_TRIED = 100
 
 Probe = Callable[[], str | None]
 """Says what is wrong, or None when all is well."""
 
 
+class Listener(Protocol):
+    """A table of ockg.toml."""
+
+    FIRST_PORT: ClassVar[int]
+
+    @property
+    def http_host(self) -> str: ...
+    @property
+    def http_port(self) -> int | None: ...
+
+
 @asynccontextmanager
 async def serve_endpoints(
-    worker: WorkerConfig, metrics: Metrics, *, unhealthy: Probe, unready: Probe
+    table: Listener, registry: CollectorRegistry, *, unhealthy: Probe, unready: Probe
 ) -> AsyncIterator[int]:
     """Serve on the running loop, so that a loop that hangs fails its probes. Yields the port."""
 
     async def scrape(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(metrics.registry), headers={"Content-Type": content_type})
+        return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
     app = web.Application()
     app.router.add_get("/healthz", _answer(unhealthy))
@@ -38,8 +49,8 @@ async def serve_endpoints(
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        port = await _listen(runner, worker)
-        host = f"[{worker.http_host}]" if ":" in worker.http_host else worker.http_host
+        port = await _listen(runner, table)
+        host = f"[{table.http_host}]" if ":" in table.http_host else table.http_host
         log.info("Serving /healthz, /readyz and /metrics on http://%s:%d", host, port)
         yield port
     finally:
@@ -54,17 +65,17 @@ def _answer(probe: Probe) -> Callable[[web.Request], Awaitable[web.Response]]:
     return answer
 
 
-async def _listen(runner: web.AppRunner, worker: WorkerConfig) -> int:
-    ports = DEFAULT_PORTS if worker.http_port is None else [worker.http_port]
+async def _listen(runner: web.AppRunner, table: Listener) -> int:
+    usual = range(table.FIRST_PORT, table.FIRST_PORT + _PORTS_TRIED)
+    ports = usual if table.http_port is None else [table.http_port]
     for port in ports:
         try:
-            await web.TCPSite(runner, worker.http_host, port).start()
+            await web.TCPSite(runner, table.http_host, port).start()
             return int(runner.addresses[0][1])
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             if error.errno != errno.EADDRINUSE:
                 break
     raise OckgError(
-        f"Cannot serve metrics on {worker.http_host}:{port}: {cause}. "
-        "Change worker.http_host or worker.http_port."
+        f"Cannot serve metrics on {table.http_host}:{port}: {cause}. Change http_host or http_port."
     )
