@@ -1,4 +1,4 @@
-"""Act on ockg's alarms and localizations from a program of your own.
+"""Act on ockg's incidents from a program of your own.
 
 Usage: python examples/alarm_consumer.py [BROKERS [PREFIX]]
 """
@@ -9,24 +9,34 @@ from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer
 
-from ockg.topics import Alarm, Event, Localization, decode
+from ockg.topics import Alarm, Event, Localization, Notice, decode
 from ockg.topics.names import output_topic
 
 
 def act(event: Event) -> None:
-    """Page someone here, with `event.id` as the key by which the pager drops a repeat."""
+    """Open, update and close a ticket here. Its key is the alarm's id.
+
+    The events come from three topics, so a later one can overtake an earlier, and a crash can
+    repeat one, with the same `event.id`.
+    """
     match event:
         case Alarm():
-            print(f"{event.graph}: alarm at {event.ts:%F %T}, score {event.score:.1f}", flush=True)
+            key, news = event.id, f"alarm at {event.ts:%F %T}, score {event.score:.1f}"
         case Localization():
-            nodes = [changed.node for changed in event.nodes]
-            print(f"{event.graph}: {nodes} changed at {event.change_ts:%F %T}", flush=True)
+            nodes = ", ".join(event.origins or [changed.node for changed in event.nodes])
+            key, news = event.alarm_id, f"began at {event.change_ts:%F %T} at {nodes}"
+        case Notice(kind="spreading", alarm_id=str(key)):
+            news = f"spread to {', '.join(event.nodes)}"
+        case Notice(kind="resolved", alarm_id=str(key)):
+            news = "recovered" if event.outcome == "recovered" else "lasted, and is the new normal"
+        case _:
+            return
+    print(f"{event.graph} {key[:8]}: {news}", flush=True)
 
 
 async def main(brokers: str = "localhost:9092", prefix: str = "ockg") -> None:
     async with AIOKafkaConsumer(
-        output_topic(prefix, "alarms"),
-        output_topic(prefix, "localizations"),
+        *(output_topic(prefix, output) for output in ("alarms", "localizations", "notices")),
         bootstrap_servers=brokers,
         group_id=f"{prefix}-pager",
         auto_offset_reset="earliest",

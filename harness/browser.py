@@ -64,7 +64,7 @@ class Tab:
         return self.page.locator(selector).first.evaluate(f"plot => {expression}")
 
     def lit_nodes(self):
-        return self.plot("#network", "plot.data.at(-1).hovertext")
+        return self.plot("#network", "plot.data.at(-1).hovertext.map(t => t.split('<br>')[0])")
 
     def time_range(self):
         return self.plot("#timeline", "plot.layout.xaxis.range")
@@ -83,6 +83,7 @@ class Tab:
 
     def drag_to_zoom(self):
         before = self.time_range()
+        self.page.locator("#timeline").scroll_into_view_if_needed()
         box = self.page.locator("#timeline").bounding_box()
         self.page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 60)
         self.page.mouse.down()

@@ -13,13 +13,26 @@ from ockg.pipeline.names import as_cell
 from ockg.pipeline.outputs import writing
 from ockg.topics.times import format_time
 
+_OWN = ("step", "ts", "score", "threshold")
+
+
+def node_headings(nodes: Sequence[str], own: Sequence[str]) -> list[str]:
+    """A node that is named like one of the table's `own` columns is headed "node:NAME"."""
+    taken, headings = {*own, *nodes}, []
+    for node in nodes:
+        heading = node
+        while node in own and heading in taken:
+            heading = f"node:{heading}"
+        headings.append(heading)
+    return headings
+
 
 class ScoresFile:
     def __init__(self, path: Path, nodes: Sequence[str]) -> None:
         self._path = path
         with writing(path):
             self._file = path.open("w", encoding="utf-8", newline="")
-            header = ["step", "ts", "score", "threshold", *map(as_cell, nodes)]
+            header = [*_OWN, *map(as_cell, node_headings(nodes, _OWN))]
             csv.writer(self._file, lineterminator="\n").writerow(header)
 
     def __enter__(self) -> Self:

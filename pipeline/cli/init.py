@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ockg.detector.settings import Settings
-from ockg.pipeline.cli.detect import DEFAULT_GRAPH_NAME
 from ockg.pipeline.cli.recording_flags import FILE, interval_flag, reading_options, recording_flags
 from ockg.pipeline.cli.setting_flags import given_settings, setting_flags
 from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
+from ockg.pipeline.names import DEFAULT_GRAPH_NAME
 from ockg.pipeline.outputs import check_outputs, writing
 
 if TYPE_CHECKING:

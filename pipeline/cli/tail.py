@@ -11,7 +11,7 @@ from ockg.topics.names import OUTPUTS
 
 
 @click.command()
-@click.argument("output", type=click.Choice(OUTPUTS))
+@click.argument("output", type=click.Choice(("incidents", *OUTPUTS)))
 @config_flag
 @click.option("--graph-name", help="Print this graph's events alone.")
 @click.option("--from-beginning", is_flag=True, help="Start at the oldest event, not the next.")
@@ -27,6 +27,7 @@ def command(
 ) -> None:
     """Print the events of an output topic, until interrupted.
 
+    `incidents` tells each one from its alarm to its end, from the three topics that hold them.
     `ockg tail snapshots --until-end --json` makes a recording for `detect` and `replay`.
     """
     import asyncio

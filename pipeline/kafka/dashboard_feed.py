@@ -11,12 +11,13 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.core.incidents import Incident
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import list_topics
 from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.kafka.lookback import read_signals
 from ockg.pipeline.kafka.records import event_of
-from ockg.pipeline.views.report.changes import MOST_ALARMS, MOST_NOTICES, Change
+from ockg.pipeline.views.report.log import MOST_INCIDENTS
 from ockg.pipeline.views.report.signals import Signals
 from ockg.pipeline.views.report.view import GraphView
 from ockg.topics import Alarm, Localization, Notice, Score
@@ -29,6 +30,8 @@ _BATCH = 200
 _CHECK_SECONDS = 2
 _ANSWER_SECONDS = 4
 _RETRY_SECONDS = 1
+# Enough to hold the end of every incident that is listed, among all the other notices.
+_NOTICES = 20 * MOST_INCIDENTS
 
 
 class Feed:
@@ -48,9 +51,9 @@ class Feed:
         self._views = {name.encode(): view for name, view in views.items()}
         self._depths = {
             output_topic(kafka.prefix, "scores"): history,
-            output_topic(kafka.prefix, "alarms"): MOST_ALARMS,
-            output_topic(kafka.prefix, "localizations"): MOST_ALARMS,
-            output_topic(kafka.prefix, "notices"): MOST_NOTICES,
+            output_topic(kafka.prefix, "alarms"): MOST_INCIDENTS,
+            output_topic(kafka.prefix, "localizations"): MOST_INCIDENTS,
+            output_topic(kafka.prefix, "notices"): _NOTICES,
         }
         self._positions: dict[TopicPartition, int] = {}
 
@@ -64,8 +67,8 @@ class Feed:
                 self._set_trouble(f"Kafka at {self._kafka.brokers} does not answer.")
             await asyncio.sleep(_RETRY_SECONDS)
 
-    async def signals(self, view: GraphView, interval: int, change: Change) -> Signals:
-        return await read_signals(self._kafka, view, interval, change)
+    async def signals(self, view: GraphView, interval: int, incident: Incident) -> Signals:
+        return await read_signals(self._kafka, view, interval, incident)
 
     def _set_trouble(self, trouble: str | None) -> None:
         if trouble and not self.trouble:

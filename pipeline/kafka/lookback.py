@@ -8,11 +8,11 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from ockg import topics
 from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.core.incidents import Incident
 from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.kafka import list_topics
 from ockg.pipeline.kafka.consumer import reading
 from ockg.pipeline.kafka.records import event_of
-from ockg.pipeline.views.report.changes import Change
 from ockg.pipeline.views.report.signals import RecentReadings, Signals, change_time, reach
 from ockg.pipeline.views.report.view import GraphView
 from ockg.topics.names import graph_partition, output_topic
@@ -26,11 +26,11 @@ _SHORT_RUN = 32
 
 
 async def read_signals(
-    kafka: KafkaConfig, view: GraphView, interval: int, change: Change
+    kafka: KafkaConfig, view: GraphView, interval: int, incident: Incident
 ) -> Signals:
     """Where the topic no longer holds the readings, the signals are only explanations."""
     recent = RecentReadings(view.settings.window)
-    _, centre = change_time(change.alarm, change.localization)
+    _, centre = change_time(incident)
     wanted = reach(view.settings.window)
     topic = output_topic(kafka.prefix, "snapshots")
     if state := (await list_topics(kafka)).get(topic):
@@ -46,7 +46,7 @@ async def read_signals(
                     wanted -= snapshot.ts > centre
                     if not wanted:
                         break
-    return recent.signals(change.alarm, change.localization, view.index)
+    return recent.signals(incident, view.index)
 
 
 class _History:

@@ -15,9 +15,9 @@ from aiohttp.typedefs import Handler
 
 from ockg.pipeline.config import Config
 from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.core.incidents import Incident
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.text import printable
-from ockg.pipeline.views.report.changes import Change
 from ockg.pipeline.views.report.page import render_page, to_json
 from ockg.pipeline.views.report.signals import Signals
 from ockg.pipeline.views.report.view import GraphView
@@ -46,7 +46,7 @@ class Feed(Protocol):
 
     async def run(self) -> NoReturn: ...
 
-    async def signals(self, view: GraphView, interval: int, change: Change) -> Signals: ...
+    async def signals(self, view: GraphView, interval: int, incident: Incident) -> Signals: ...
 
 
 async def serve_dashboard(
@@ -109,19 +109,20 @@ class _Routes:
             loading=not is_due,
             quiet=self._quiet(view.name),
             revision=revision,
-            alarms={name: len(each.log.changes) for name, each in self._views.items()},
+            alarms={name: len(each.log.entries) for name, each in self._views.items()},
+            open={name: each.log.count_open() for name, each in self._views.items()},
             view=view.to_json() if is_sent else None,
         )
 
     async def signals(self, request: web.Request) -> web.Response:
         view = self._graph(request)
-        change = view.log.changes.get(request.query.get("alarm", ""))
-        if change is None:
+        entry = view.log.entries.get(request.query.get("alarm", ""))
+        if entry is None:
             return _json(signals=None)
         interval = self._config.graphs[view.name].interval
         try:
             async with self._lookbacks, asyncio.timeout(_LOOKBACK_SECONDS):
-                signals = await self._feed.signals(view, interval, change)
+                signals = await self._feed.signals(view, interval, entry.incident)
         except (OckgError, TimeoutError) as error:
             log.warning("Cannot read an alarm's signals: %s", str(error) or "it takes too long.")
             return _json(signals=None)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ockg.pipeline.config import load_config
-from ockg.pipeline.core.join import join_sorted
+from ockg.pipeline.core.incidents import Finding, alarm_id, gather, told_in_order
 from ockg.pipeline.files.graphs import read_graph
 from ockg.pipeline.files.recordings import ReadingOptions, open_recording
 from ockg.pipeline.kafka.broker import NoRouteError, local_broker
@@ -19,11 +19,8 @@ from ockg.pipeline.study.simulation import Simulation, simulate, write_simulatio
 from ockg.pipeline.views.console import EventPrinter, note, progress
 from ockg.pipeline.views.console.status import write_lines
 from ockg.pipeline.views.report import Report
-from ockg.topics import Alarm, Localization, Notice
 
 SCENARIO = "IIa"
-
-Finding = Alarm | Localization | Notice
 
 
 def run_demo(report_path: Path, seed: int) -> None:
@@ -37,29 +34,29 @@ def run_demo(report_path: Path, seed: int) -> None:
     printer = EventPrinter()
     write_lines([""], sys.stdout)
     for finding in findings:
-        if not isinstance(finding, Notice):
+        if alarm_id(finding):
             printer.show(finding)
-    write_lines(compare_with_truth(simulation, findings), sys.stdout)
+    printer.show_open()
+    write_lines(["", *compare_with_truth(simulation, findings)], sys.stdout)
     report.write(report_path)
     write_lines(["", f"Report: {report_path.resolve()}"], sys.stdout)
 
 
 def compare_with_truth(simulation: Simulation, findings: Sequence[Finding]) -> list[str]:
     truth, step = set(simulation.changed), simulation.change_step
-    alarms = [finding for finding in findings if isinstance(finding, Alarm)]
-    alarm = next((alarm for alarm in alarms if alarm.step >= step), None)
-    localizations = {f.alarm_id: f for f in findings if isinstance(f, Localization)}
+    incidents = gather(findings)
+    incident = next((each for each in incidents if each.alarm.step >= step), None)
     lines = [f"Truth   change at step {step} in {_nodes(truth)}"]
-    if alarm is None:
+    if incident is None:
         lines.append("Found   nothing after the change")
     else:
-        if found := localizations.get(alarm.id):
-            named = {changed.node for changed in found.nodes}
+        if found := incident.localization:
+            named = {*incident.nodes, *incident.joined}
             lines.append(f"Found   change at step {found.change_step} in {_nodes(named)}")
             lines.append(f"Missed  {_nodes(truth - named)}")
             lines.append(f"Extra   {_nodes(named - truth)}")
-        lines.append(f"Alarm   {counted(alarm.step - step, 'snapshot')} after the change")
-    if others := len(alarms) - (alarm is not None):
+        lines.append(f"Alarm   {counted(incident.alarm.step - step, 'snapshot')} after the change")
+    if others := len(incidents) - (incident is not None):
         lines.append(f"Also    {counted(others, 'false alarm')}")
     width = min(shutil.get_terminal_size().columns, 100)
     return [
@@ -78,9 +75,8 @@ def _watch(folder: Path) -> tuple[list[Finding], Report]:
     nodes = list(graph)
     how = ReadingOptions(interval=layout.interval)
     with open_recording([folder / "recording.csv"], how, graph_nodes=nodes) as recording:
-        batches = recording.batches(nodes)
-        snapshots = list(join_sorted(batches, len(nodes), layout.interval, recording.features))
-    report = Report(SCENARIO, graph, layout.settings)
+        snapshots = list(recording.snapshots(nodes))
+    report = Report("Demo", graph, layout.settings, sources=[f"simulated scenario {SCENARIO}"])
     try:
         with local_broker(say=note) as broker:
             note(f"Sending each node's readings to its topic on {broker.address}, for a worker")
@@ -96,7 +92,7 @@ def _watch(folder: Path) -> tuple[list[Finding], Report]:
         for snapshot in snapshots:
             verdict = monitor.update(snapshot)
             report.add(snapshot, verdict)
-            findings += verdict.events
+            findings += told_in_order(verdict.events)
             advance(1)
     pending = monitor.finish()
     report.add_events(pending)

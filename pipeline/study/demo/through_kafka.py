@@ -8,6 +8,7 @@ from contextlib import aclosing
 from pathlib import Path
 
 from ockg.pipeline.config import KafkaConfig, load_config
+from ockg.pipeline.core.incidents import Finding, told_in_order
 from ockg.pipeline.core.join import Snapshot
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka import create_topics, follow
@@ -15,14 +16,14 @@ from ockg.pipeline.kafka.broker.kept import KeptProcess
 from ockg.pipeline.kafka.replay import Replay
 from ockg.pipeline.views.console import progress
 from ockg.pipeline.views.report import Report
-from ockg.topics import Alarm, Event, Localization, Notice, Score, decode
+from ockg.topics import Event, Score, decode
 
 _PATIENCE_SECONDS = 600
 
 
 async def watch_through_kafka(
     folder: Path, brokers: str, nodes: list[str], snapshots: Sequence[Snapshot], report: Report
-) -> list[Alarm | Localization | Notice]:
+) -> list[Finding]:
     """`folder` holds the simulation's files. Fills `report`, and gives the findings in order."""
     kafka = KafkaConfig(brokers=brokers, partitions=1)
     config = load_config(folder / "ockg.toml", overrides=False).model_copy(update={"kafka": kafka})
@@ -45,8 +46,7 @@ async def watch_through_kafka(
 
     events = await _read(kafka, "scores", "notices", "alarms", "localizations")
     scores = {event.step: event for event in events if isinstance(event, Score)}
-    findings = [event for event in events if isinstance(event, Alarm | Localization | Notice)]
-    findings.sort(key=lambda finding: (finding.step, isinstance(finding, Localization)))
+    findings = told_in_order(event for event in events if isinstance(event, Finding))
     for step, snapshot in enumerate(snapshots):
         report.add_scores(snapshot, scores.get(step))
         report.add_events(finding for finding in findings if finding.step == step)

@@ -12,7 +12,10 @@ from typing import Any
 import orjson
 
 # One script in the page, in this order.
-_SCRIPTS = ("text", "plots", "heatmap", "timeline", "network", "signals", "panels", "app")
+_SCRIPTS = (
+    *("text", "moves", "story", "tables", "plots", "heatmap", "lanes", "courses", "scoreline"),
+    *("timeline", "labels", "network", "signals", "backtest", "panels", "app"),
+)
 
 
 def render_page(title: str, data: dict[str, Any], *, live: bool = False) -> str:

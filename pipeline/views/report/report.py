@@ -1,18 +1,23 @@
 """Collects a run as it goes, and writes it as a page."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
 from ockg.detector.settings import Settings
+from ockg.pipeline.core.backtest import Backtest, Tally
+from ockg.pipeline.core.incidents import Finding
 from ockg.pipeline.core.join.values import Snapshot
-from ockg.pipeline.errors import InputError
+from ockg.pipeline.outputs import writing
+from ockg.pipeline.text import printable
+from ockg.pipeline.views.report.courses import Courses
 from ockg.pipeline.views.report.page import render_page
 from ockg.pipeline.views.report.signals import RecentReadings, Signals, reach
 from ockg.pipeline.views.report.view import GraphView
-from ockg.topics import Alarm, Localization, Notice, Score
+from ockg.topics import Localization, Score
 
 if TYPE_CHECKING:
     from ockg.pipeline.core.monitor import Verdict
@@ -23,15 +28,26 @@ _SIGNAL_BUDGET = 800_000
 class Report:
     """Memory and page size are bounded, however long the run.
 
-    With `timed=False` the page counts snapshots instead of showing times.
+    With `timed=False` the page counts snapshots instead of showing times. `sources` say what the
+    run was made from, and `notes` what was assumed on the way.
     """
 
     def __init__(
-        self, name: str, graph: nx.Graph, settings: Settings, *, timed: bool = True
+        self,
+        title: str,
+        graph: nx.Graph,
+        settings: Settings,
+        *,
+        timed: bool = True,
+        sources: Sequence[str] = (),
+        notes: Sequence[str] = (),
     ) -> None:
-        self._view = GraphView(name, graph, settings)
+        self.backtest: Backtest | None = None
+        self._view = GraphView(title, graph, settings)
         self._timed = timed
+        self._about = {"sources": [*map(printable, sources)], "notes": [*map(printable, notes)]}
         self._recent = RecentReadings(settings.window)
+        self._courses = Courses()
         self._reach = reach(settings.window)
         self._signals: dict[str, Signals] = {}
         self._signals_size = 0
@@ -54,54 +70,88 @@ class Report:
         if score is not None:
             self._view.add_score(score)
 
-    def add_events(self, events: Iterable[Alarm | Localization | Notice]) -> None:
+    def add_events(self, events: Iterable[Finding]) -> None:
         for event in events:
             self._view.log.add(event)
             if isinstance(event, Localization) and event.alarm_id not in self._signals:
                 self._due[event.alarm_id] = event.change_step + self._reach
 
-    def write(self, path: str | Path) -> None:
+    def page(self) -> str:
         signals = {
             alarm_id: (self._signals.get(alarm_id) or self._cut_signals(alarm_id)).to_json()
-            for alarm_id in self._view.log.changes
+            for alarm_id in self._view.log.entries
         }
         view = self._view.to_json()
         view["timed"] &= self._timed
-        view["run"] = {"steps": self._steps, "ts": self._first_ts}
-        page = render_page(view["name"], {"view": view, "signals": signals})
-        try:
-            Path(path).write_text(page, encoding="utf-8")
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot write the report: {error.strerror}. Choose another path."
-            ) from error
+        view["run"] = {"steps": self._steps, "ts": self._first_ts, **self._about}
+        view["courses"] = self._courses.to_json(self._examples(), self._view.index)
+        view["backtest"] = self.backtest and _describe_backtest(self.backtest)
+        return render_page(view["name"], {"view": view, "signals": signals})
+
+    def write(self, path: Path) -> None:
+        page = self.page()
+        with writing(path):
+            path.write_text(page, encoding="utf-8")
+
+    def _examples(self) -> Iterator[tuple[str, str]]:
+        """Every incident's first example comes before any second one."""
+        for rank in zip_longest(*(entry.examples for entry in self._view.log.entries.values())):
+            yield from ((each.node, each.change.feature) for each in rank if each)
 
     def _add_snapshot(self, snapshot: Snapshot) -> None:
         for alarm_id in [key for key, step in self._due.items() if step < self._steps]:
             del self._due[alarm_id]
-            if alarm_id in self._view.log.changes:
+            if alarm_id in self._view.log.entries:
                 self._keep_signals(alarm_id, self._cut_signals(alarm_id))
                 self._view.log.forget_explanation(alarm_id)
         self._recent.add(snapshot)
+        self._courses.add(self._steps, snapshot)
         if self._first_ts is None:
             self._first_ts = snapshot.ts
         self._steps += 1
 
     def _cut_signals(self, alarm_id: str) -> Signals:
-        changes = self._view.log.changes
-        change = changes[alarm_id]
-        room = max(_SIGNAL_BUDGET - self._signals_size, _SIGNAL_BUDGET / len(changes))
-        return self._recent.signals(change.alarm, change.localization, self._view.index, room)
+        entries = self._view.log.entries
+        room = max(_SIGNAL_BUDGET - self._signals_size, _SIGNAL_BUDGET / len(entries))
+        return self._recent.signals(entries[alarm_id].incident, self._view.index, room)
 
     def _keep_signals(self, alarm_id: str, signals: Signals) -> None:
-        """The alarm that takes the most room gives up its weaker nodes, so each gets a share."""
+        """The alarm that takes the most room gives up its last nodes, so each gets a share."""
         kept = self._signals
         kept[alarm_id] = signals
         self._signals_size += signals.size
-        while (oldest := next(iter(kept))) not in self._view.log.changes:
+        while (oldest := next(iter(kept))) not in self._view.log.entries:
             self._signals_size -= kept.pop(oldest).size
         while self._signals_size > _SIGNAL_BUDGET:
             largest = max(kept, key=lambda key: kept[key].size)
             halved = kept[largest].halved()
             self._signals_size -= kept[largest].size - halved.size
             kept[largest] = halved
+
+
+def _describe_backtest(backtest: Backtest) -> dict[str, Any]:
+    def counts(rate: int | None, tally: Tally) -> dict[str, Any]:
+        return {
+            "rate": rate,
+            "asked": rate and backtest.watched / rate,
+            "found": len(tally.first),
+            "delay": tally.median_delay,
+            "false": len(tally.false),
+            "repeats": len(tally.repeats),
+        }
+
+    tally = backtest.tally
+    return {
+        "known": [
+            {
+                "name": printable(known.name),
+                "start": {"step": known.start, "ts": known.start_ts},
+                "end": {"step": known.end, "ts": known.end_ts},
+                "alarm_step": tally.first.get(i),
+            }
+            for i, known in enumerate(backtest.known)
+        ],
+        "repeats": tally.repeats,
+        "own": counts(backtest.rate, tally),
+        "rates": [counts(*each) for each in backtest.rates.items()],
+    }

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ockg.pipeline.core.incidents import Incident
 from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.text import printable
-from ockg.topics import Alarm, ChangedNode, FeatureChange, Localization
+from ockg.pipeline.views.moves import moved_features
+from ockg.topics import ChangedNode, FeatureChange
 from ockg.topics.times import to_micros
 
 MOST_NODES = 240
-"""Nodes of one alarm whose signals are shown."""
+"""Nodes of one incident whose signals are shown."""
 
 _MOST_FEATURES = 4
 _SHORTEST_REACH = 30
@@ -32,14 +34,14 @@ def reach(window: int) -> int:
     return max(2 * window, _SHORTEST_REACH)
 
 
-def change_time(alarm: Alarm, localization: Localization | None) -> tuple[int, int]:
+def change_time(incident: Incident) -> tuple[int, int]:
     """The step and instant to centre on: the change where known, else the alarm."""
-    if localization is None:
-        return alarm.step, to_micros(alarm.ts)
-    return localization.change_step, to_micros(localization.change_ts)
+    if found := incident.localization:
+        return found.change_step, to_micros(found.change_ts)
+    return incident.alarm.step, to_micros(incident.alarm.ts)
 
 
-class _Row(NamedTuple):
+class Extremes(NamedTuple):
     """The lowest and highest readings of a run of snapshots, each (nodes, features)."""
 
     position: int
@@ -48,10 +50,20 @@ class _Row(NamedTuple):
     low: NDArray[np.float64]
     high: NDArray[np.float64]
 
+    @staticmethod
+    def of(position: int, snapshot: Snapshot) -> "Extremes":
+        # A view would keep its whole batch alive.
+        values = snapshot.values.copy()
+        return Extremes(position, snapshot.ts, snapshot.ts, values, values)
+
+    def merged(self, later: "Extremes") -> "Extremes":
+        low, high = np.fmin(self.low, later.low), np.fmax(self.high, later.high)
+        return Extremes(self.position, self.ts, later.last_ts, low, high)
+
 
 @dataclass(frozen=True)
 class Signals:
-    """What the page shows for one alarm's nodes, strongest first."""
+    """What the page shows for one incident's nodes, the most likely source first."""
 
     step: list[int]
     ts: list[int]
@@ -79,39 +91,28 @@ class RecentReadings:
 
     def __init__(self, window: int) -> None:
         self._reach = reach(window)
-        self._rows: deque[_Row] = deque()
+        self._rows: deque[Extremes] = deque()
         self._stride = 1
         self._count = 0
         self._features: tuple[str, ...] = ()
 
     def add(self, snapshot: Snapshot) -> None:
-        ts, values = snapshot.ts, snapshot.values
-        if not self._rows or values.shape != self._rows[-1].low.shape:
-            self._start(values.nbytes)
+        if not self._rows or snapshot.values.shape != self._rows[-1].low.shape:
+            self._start(snapshot.values.nbytes)
         self._features = snapshot.features
-        if self._count % self._stride:
-            row = self._rows[-1]
-            low, high = np.fmin(row.low, values), np.fmax(row.high, values)
-            self._rows[-1] = _Row(row.position, row.ts, ts, low, high)
-        else:
-            # A view would keep its whole batch alive.
-            values = values.copy()
-            self._rows.append(_Row(self._count, ts, ts, values, values))
+        row = Extremes.of(self._count, snapshot)
+        self._rows.append(self._rows.pop().merged(row) if self._count % self._stride else row)
         self._count += 1
 
     def signals(
-        self,
-        alarm: Alarm,
-        localization: Localization | None,
-        index: Mapping[str, int],
-        room: float = math.inf,
+        self, incident: Incident, index: Mapping[str, int], room: float = math.inf
     ) -> Signals:
-        """Cut out as many of the alarm's nodes as fit in `room`, and at least one.
+        """Cut out as many of the incident's nodes as fit in `room`, and at least one.
 
         `index` gives each node's row in a snapshot.
         """
-        step, ts = change_time(alarm, localization)
-        rows: list[_Row] = []
+        step, ts = change_time(incident)
+        rows: list[Extremes] = []
         centre = next((row.position for row in self._rows if row.last_ts >= ts), None)
         if centre is not None and self._rows[0].ts <= ts:
             rows = [row for row in self._rows if abs(row.position - centre) <= self._reach]
@@ -123,11 +124,11 @@ class RecentReadings:
             steps = [first + last for first in steps for last in (0, self._stride - 1)]
             times = [instant for row in rows for instant in (row.ts, row.last_ts)]
 
-        explained = {node.node: node for node in localization.nodes} if localization else {}
-        names = list(explained) if localization else alarm.nodes
+        found = incident.localization
+        explained = {node.node: node for node in found.nodes} if found else {}
         width = min(rows[0].low.shape[1], _MOST_FEATURES) if rows else 1
         fitting = max(1, room / (width * (len(times) + _EXPLANATION_SIZE)))
-        names = [name for name in names if name in index][: int(min(fitting, MOST_NODES))]
+        names = [name for name in incident.nodes if name in index][: int(min(fitting, MOST_NODES))]
         readings = self._readings(rows, [index[name] for name in names])
         nodes = [
             self._describe(index[name], explained.get(name), readings[:, column])
@@ -142,7 +143,7 @@ class RecentReadings:
         self._stride = 1 if span <= rows else math.ceil(2 * span / rows)
         self._rows = deque(maxlen=span // self._stride + 2)
 
-    def _readings(self, rows: list[_Row], nodes: list[int]) -> NDArray[np.float64]:
+    def _readings(self, rows: list[Extremes], nodes: list[int]) -> NDArray[np.float64]:
         """(times, nodes, features)"""
         if not rows:
             return np.empty((0, len(nodes), 0))
@@ -157,25 +158,27 @@ class RecentReadings:
         names = self._features or tuple(map(str, range(width)))
         columns = dict(zip(names, range(width), strict=False))
         changes = {change.feature: change for change in node.features} if node else {}
-        moved = [name for name, change in changes.items() if change.moved]
+        moved = {change.feature: change for change in moved_features(node)} if node else {}
+        changes |= moved
         features = list(dict.fromkeys([*moved, *changes, *columns]))
         return {
             "node": position,
             "score": node.score if node else None,
             "threshold": node.threshold if node else None,
+            "reason": node.reason if node else None,
             "n_features": len(features),
             "features": [
                 {
                     "name": printable(name),
-                    "values": _rounded(readings[:, columns[name]]) if name in columns else [],
-                    "change": _explain(changes[name]) if name in changes else None,
+                    "values": rounded(readings[:, columns[name]]) if name in columns else [],
+                    "change": explain(changes[name]) if name in changes else None,
                 }
                 for name in features[:_MOST_FEATURES]
             ],
         }
 
 
-def _explain(change: FeatureChange) -> dict[str, Any]:
+def explain(change: FeatureChange) -> dict[str, Any]:
     return {
         "moved": change.moved,
         "level": (change.level_before, change.level_after),
@@ -183,7 +186,7 @@ def _explain(change: FeatureChange) -> dict[str, Any]:
     }
 
 
-def _rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Keep four digits of the signal's variation: more would only make the page larger."""
     known = values[np.isfinite(values)]
     if known.size:

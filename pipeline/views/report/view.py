@@ -9,7 +9,8 @@ import numpy as np
 
 from ockg.detector.settings import SETTINGS, Settings
 from ockg.pipeline.text import printable
-from ockg.pipeline.views.report.changes import ChangeLog
+from ockg.pipeline.views.labels import node_labels
+from ockg.pipeline.views.report.log import IncidentLog
 from ockg.pipeline.views.report.positions import place_nodes
 from ockg.pipeline.views.report.signals import reach
 from ockg.pipeline.views.report.timeline import Timeline
@@ -18,6 +19,11 @@ from ockg.topics.times import to_micros
 
 _MOST_EDGES = 20_000
 _YEAR_1971 = 365 * 86_400 * 10**6
+_MAIN_SETTINGS = {
+    "window": "The stretch of snapshots over which a change is measured and its nodes are named.",
+    "warmup": "The first snapshots, from which normal behaviour is learned. They raise no alarm.",
+    "false_alarm_every": "Aim for one false alarm in this many snapshots.",
+}
 
 
 class GraphView:
@@ -30,7 +36,7 @@ class GraphView:
         self.settings = settings
         self.index = {node: position for position, node in enumerate(graph.nodes)}
         self.timeline = Timeline(len(graph), keep)
-        self.log = ChangeLog(self.index)
+        self.log = IncidentLog(self.index)
         self._graph = graph
 
     def add_score(self, event: Score) -> None:
@@ -58,8 +64,10 @@ class GraphView:
         x, y = place_nodes(self._graph).round(4).T.tolist()
         edges = self._graph.edges(data="weight", default=1.0)
         strongest = heapq.nlargest(_MOST_EDGES, edges, key=lambda edge: edge[2])
+        labels = node_labels(self._graph)
         return {
-            "names": [printable(node) for node in self.index],
+            "ids": [printable(node) for node in self.index],
+            "names": [printable(labels.get(node, node)) for node in self.index],
             "x": x,
             "y": y,
             "edges": [(self.index[u], self.index[v]) for u, v, _ in strongest],
@@ -67,15 +75,13 @@ class GraphView:
         }
 
 
-def _describe_settings(settings: Settings) -> list[dict[str, Any]]:
+def _describe_settings(settings: Settings) -> list[dict[str, str]]:
+    """The few that everyone should know, and whichever others the user set."""
     rows = []
     for name, setting in SETTINGS.items():
-        value = getattr(settings, name)
-        is_default = value == getattr(Settings, name)
-        if name == "warmup":
-            value = settings.warmup_steps
-        elif isinstance(value, dict):
-            value = "set by node"
-        shown = setting.unset if value is None else str(value)
-        rows.append({"name": name, "value": shown, "default": is_default, "help": setting.help})
+        value = settings.warmup_steps if name == "warmup" else getattr(settings, name)
+        if name in _MAIN_SETTINGS or value != getattr(Settings, name):
+            shown = "set by node" if isinstance(value, dict) else str(value)
+            meaning = _MAIN_SETTINGS.get(name, setting.help)
+            rows.append({"name": name, "value": shown, "meaning": meaning})
     return rows

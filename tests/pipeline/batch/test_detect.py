@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness import terminal
-from ockg.topics import Alarm, Localization, decode
+from ockg.topics import Alarm, Localization, Notice, decode
 from tests.pipeline.files.recordings.samples import save, table
 
 SETTINGS = ("--window", 10, "--warmup", 100)
@@ -19,7 +19,7 @@ def test_the_table_and_the_summary(ockg, plant):
     assert (heading[0], alarm[0]) == ("EVENT", "alarm")
     assert change[:4] == ["change", "120", "2024-03-01", "02:00:00"]
     assert {row[0] for row in nodes[:2]} == {"a", "b"}
-    assert err.splitlines()[-3:] == [
+    assert err.splitlines()[-4:-1] == [
         "Read     1,020 readings of 6 nodes",
         "         170 snapshots on a 1m grid, 2024-03-01 00:00:00 to 2024-03-01 02:49:00 UTC",
         "Found    1 alarm in 70 snapshots, after a warm-up of 100",
@@ -58,6 +58,67 @@ def test_an_alarm_at_the_very_end_is_still_localized(ockg, plant, tmp_path):
     assert [(type(event), event.step) for event in events] == [(Alarm, step), (Localization, step)]
 
 
+def test_notices_join_the_json_only_when_asked(ockg, plant):
+    plant()
+    plain, full = ockg(*DETECT, "--json"), ockg(*DETECT, "--json", "--notices")
+    notices = [line for line in full.out.splitlines() if isinstance(decode(line), Notice)]
+    assert [line for line in full.out.splitlines() if line not in notices] == plain.out.splitlines()
+    assert len(notices) == plain.err.count("note (step") > 0 == full.err.count("note (step")
+
+
+def test_a_note_that_keeps_coming_is_printed_once_and_counted(ockg, plant, tmp_path):
+    header, *rows = plant()
+    for step in (*range(102, 114), *range(130, 142), *range(150, 162)):
+        rows[step][-1] = ""
+    save(tmp_path, table([header, *rows]), "plant.csv")
+    err = ockg(*DETECT).err
+    assert (err.count("sent no complete reading"), err.count("started to report")) == (1, 1)
+    assert 'not printed: 2 "silent", 2 "returned"' in err
+
+
+def test_without_a_graph_it_builds_one_and_says_so(ockg, plant):
+    plant()
+    out, err = ockg("detect", "plant.csv", *SETTINGS, "--json")
+    assert "note: No graph was given, so each node was joined" in err
+    assert {changed.node for changed in decode(out.splitlines()[1]).nodes[:2]} == {"a", "b"}
+
+
+@pytest.mark.parametrize("heading", ["load", "value"])
+def test_a_single_series(ockg, plant, tmp_path, heading):
+    rows = [("time", heading), *(row[:2] for row in plant()[1:])]
+    save(tmp_path, table(rows), "load.csv")
+    out, err = ockg("detect", "load.csv", *SETTINGS, "--json")
+    found = decode(out.splitlines()[1])
+    assert (found.change_step, [changed.node for changed in found.nodes]) == (120, ["load"])
+    assert "a single series needs none" in err
+
+
+def test_nodes_named_like_the_scores_own_columns_get_other_headers(ockg, plant):
+    plant(("score", "threshold", "node:score", "d", "e", "f"))
+    ockg(*DETECT, "--scores", "s.csv")
+    header = Path("s.csv").read_text().splitlines()[0].split(",")
+    assert header[:4] == ["step", "ts", "score", "threshold"]
+    assert header[7:] == ["node:score", "node:node:score", "node:threshold"]
+
+
+def test_known_incidents_are_counted_and_a_report_tries_other_rates(ockg, plant, tmp_path):
+    plant()
+    known = "name,start,end\nburst,2024-03-01 02:00,2024-03-01 02:49\nblip,2024-03-01 01:41,\n"
+    save(tmp_path, known, "known.csv")
+    out = ockg(*DETECT, "--labels", "known.csv").out
+    rows = {line.split()[0]: line for line in out.splitlines() if line}
+    assert rows["blip"].endswith("missed")
+    assert rows["burst"].endswith(f"by the alarm at step {rows['alarm'].split()[1]}")
+    assert "Found 1 of 2 known incidents" in out
+    assert "0 false alarms (0.007 asked for)" in out
+    assert "FALSE_ALARM_EVERY" not in out
+
+    both = ockg(*DETECT, "--labels", "known.csv", "--report", "r.html", "--json")
+    assert all(map(decode, both.out.splitlines()))
+    rates = both.err.split("FALSE_ALARM_EVERY")[1].splitlines()[1:6]
+    assert [row.split()[0] for row in rates] == ["100", "1,000", "10,000", "100,000", "1,000,000"]
+
+
 def test_hostile_names_stay_text(ockg, plant):
     script, escape = "<script>alert(1)</script>", "\x1b[2J\x9b"
     plant(("=1+1", escape, script, "@x", "-x", "+x"))
@@ -74,7 +135,9 @@ def test_hostile_names_stay_text(ockg, plant):
     [
         (("detect", "gone.csv", *DETECT[2:]), "gone.csv: no such file"),
         ((*DETECT, "--graph", "gone.csv"), "gone.csv: no such file"),
-        (DETECT[:2], "--graph FILE"),
+        ((*DETECT, "--notices"), "--notices adds to --json"),
+        ((*DETECT, "--labels", "other.csv"), 'other.csv needs a "start" column'),
+        ((*DETECT, "--labels", "far.csv", "--report", "far.csv"), "would overwrite an input"),
         ((*DETECT, "--graph", "other.csv"), '"f" (did you mean "ff"?)'),
         ((*DETECT, "--graph", "negative.csv"), "line 2, column 3: the weight -1 is negative"),
         ((*DETECT, "--window", 1), "window must be at least 2"),

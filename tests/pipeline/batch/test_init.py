@@ -26,7 +26,8 @@ def test_the_configuration_gives_the_same_events_and_ids(ockg, plant):
 def test_a_recording_with_other_features_than_the_configuration(ockg, plant, tmp_path):
     plant()
     ockg(*INIT)
-    save(tmp_path, '{"ts": 1, "node": "a", "values": [1, 2]}', "two.jsonl")
+    lines = (f'{{"ts": {60 * i}, "node": "a", "values": [1, 2]}}\n' for i in range(101))
+    save(tmp_path, "".join(lines), "two.jsonl")
     refusal = ockg("detect", "two.jsonl", "--config", "ockg.toml", status=2).err
     assert "sets features = 1, but the readings have 2" in refusal
 

@@ -108,26 +108,29 @@ def test_history_then_live_updates_of_two_graphs(kafka, browser, tmp_path):
     with dashboard(configure(tmp_path, kafka, plant, odd), *flags) as address:
         tab = Tab(browser, address)
         page = tab.page
-        expect(page.locator("h2")).to_have_text("n9 changed at 2024-03-01 17:30 UTC")
-        expect(page.locator("#alarms button")).to_have_count(3)
+        expect(page.locator("#incident-headline")).to_have_text(
+            "#3: n9 changed at 2024-03-01 17:30 UTC"
+        )
+        expect(page.locator("#incidents tbody tr")).to_have_count(3)
         expect(page.locator("#status")).to_contain_text("Live")
         assert tab.plot("#timeline", "plot.data[2].x[0]").startswith("2024-03-01 11:40")
         assert set(tab.plot("#network", "plot.data[0].x")) == {0}
 
         # Its scores are out of reach, and its readings are still found.
-        page.locator("#alarms button").last.click()
+        page.locator("#incidents tbody tr").last.click()
         expect(page.locator("#signals h4")).to_have_text(["n5"])
         expect(page.locator("#signals .js-plotly-plot")).to_have_count(1)
         readings = [snapshot.values[5, 0] for snapshot, _ in plant][70:131]
         assert tab.plot("#signals .plot", "plot.data[0].y") == pytest.approx(readings, abs=1e-3)
 
-        page.locator("#alarms button").nth(1).click()
+        page.locator("#incidents tbody tr").nth(1).click()
         zoomed = tab.drag_to_zoom()
         publish(kafka, events_of(plant, 1_100, 1_155))
-        expect(page.locator("#alarms button").first).to_contain_text("not localized")
+        expect(page.locator("#incidents tbody tr").first).to_contain_text("1 suspected")
+        expect(page.locator("#graphs option").first).to_have_text("plant (1 open)")
         publish(kafka, events_of(plant, 1_155, 1_200))
         expect(page.locator("#facts")).to_contain_text("to 2024-03-01 19:59")
-        expect(page.locator("#alarms button").first).to_contain_text("1 node")
+        expect(page.locator("#incidents tbody tr").first).to_contain_text("Recovered")
         assert (tab.lit_nodes(), tab.time_range()) == (["n2", "n3"], zoomed)
 
         page.locator("#follow").click()
@@ -136,7 +139,7 @@ def test_history_then_live_updates_of_two_graphs(kafka, browser, tmp_path):
         page.locator("#graphs").select_option(odd.name)
         expect(page.locator("#signals h4")).to_have_text(HOSTILE[:2])
         expect(page.locator("#status")).to_have_text("No new score for 2 hours")
-        expect(page.locator("#graphs option").last).to_have_text(f"{odd.name} (1 alarm)")
+        expect(page.locator("#graphs option").last).to_have_text(f"{odd.name} (1 incident)")
         assert tab.complaints == []
         assert all(url.startswith(address) for url in tab.requests)
 
@@ -156,7 +159,7 @@ def test_it_waits_for_topics_and_outlasts_the_broker(own_broker, browser, tmp_pa
         tab = Tab(browser, address)
         page = tab.page
         expect(page.locator("#trouble")).to_contain_text("has no topic ockg.scores yet")
-        expect(page.locator("h2")).to_have_text("No scores yet")
+        expect(page.locator("#headline")).to_have_text("No scores yet")
         publish(kafka, events_of(run, 0, 120))
         expect(page.locator("#signals .js-plotly-plot")).to_have_count(2)
 

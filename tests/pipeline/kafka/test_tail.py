@@ -3,7 +3,7 @@ import json
 import signal
 import sys
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -11,12 +11,16 @@ import pytest
 from harness.plain_client import produce
 from harness.terminal import PATIENCE, ockg, running
 from ockg.pipeline.kafka import create_topics, follow
-from ockg.topics import Alarm, ChangedNode, Localization, encode
+from ockg.topics import Alarm, ChangedNode, Localization, Notice, encode
 
 pytestmark = pytest.mark.broker
 
 WHEN = datetime(2013, 5, 24, tzinfo=UTC)
 ALARM = Alarm("1", "metro", 158, WHEN, 7.1, 4.0, ("s\x1b[2J\x9b",))
+# As the first release wrote it: without origins and reasons.
+NODES = (ChangedNode("s_40450", 8.8, 2.1, ()),)
+FOUND = Localization("2", "1", "metro", 169, WHEN, 153, WHEN, NODES, (("s_40450",),))
+END = Notice("3", "metro", 180, WHEN + timedelta(22), "resolved", "", (), "1", "recovered")
 
 
 @pytest.fixture
@@ -84,12 +88,27 @@ def test_following_starts_at_the_next_event(kafka):
     assert asyncio.run(first_seen()) == "next"
 
 
+def test_incidents_are_told_in_order_from_their_three_topics(kafka, config):
+    second = replace(ALARM, id="5", step=190, ts=WHEN + timedelta(32))
+    publish(kafka, replace(END, alarm_id=None, kind="gap"), END, output="notices")
+    publish(kafka, FOUND, output="localizations")
+    publish(kafka, ALARM, second)
+    rows = ockg("tail", "incidents", config, "--until-end").stdout.splitlines()
+    told = [row.split()[0] for row in rows if row[:1].islower()]
+    assert told == ["alarm", "change", "resolved", "alarm", "open"]
+
+    with running("tail", "incidents", config, "--from-beginning", "--json") as tail:
+        assert [json.loads(tail.stdout.readline())["id"] for _ in range(4)] == [*"1235"]
+        publish(kafka, replace(END, id="6", alarm_id="5"), output="notices")
+        assert json.loads(tail.stdout.readline())["id"] == "6"
+
+
 def test_the_example_consumer(kafka):
-    nodes = (ChangedNode("s_40450", 8.8, 2.1, ()),)
     publish(kafka, ALARM)
     example = Path(__file__).parents[3] / "examples" / "alarm_consumer.py"
     with running(example, kafka.brokers, kafka.prefix, command=[sys.executable]) as consumer:
-        assert consumer.stdout.readline() == "metro: alarm at 2013-05-24 00:00:00, score 7.1\n"
-        found = Localization("2", "1", "metro", 169, WHEN, 153, WHEN, nodes, (("s_40450",),))
-        publish(kafka, found, output="localizations")
-        assert consumer.stdout.readline() == "metro: ['s_40450'] changed at 2013-05-24 00:00:00\n"
+        assert consumer.stdout.readline() == "metro 1: alarm at 2013-05-24 00:00:00, score 7.1\n"
+        publish(kafka, FOUND, output="localizations")
+        assert consumer.stdout.readline() == "metro 1: began at 2013-05-24 00:00:00 at s_40450\n"
+        publish(kafka, END, output="notices")
+        assert consumer.stdout.readline() == "metro 1: recovered\n"

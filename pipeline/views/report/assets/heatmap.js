@@ -1,7 +1,7 @@
 // Every node's score over time.
 
 // More rows or columns than pixels would let the browser drop peaks, so they are pooled here.
-const HEAT_ROWS = 200;
+const HEAT_ROWS = 150;
 const LABELLED_ROWS = 20;
 
 class HeatMap {
@@ -11,10 +11,10 @@ class HeatMap {
     Object.assign(this, { view, clock, shades });
   }
 
-  /** The nodes of each row. The chosen alarm's come first, then those of the others. */
-  rows(alarm, isOnlyChanged) {
+  /** The nodes of each row. The chosen incident's come first, then those of the others. */
+  rows(incident, isOnlyChanged) {
     const { view } = this;
-    const changed = alarm?.nodes ?? [];
+    const changed = incident ? [...movesOf(incident).keys()] : [];
     const isAlone = changed.length && isOnlyChanged;
     const others = isAlone ? [] : [...view.alarms.flatMap((each) => each.nodes), ...view.network.names.keys()];
     const order = [...new Set([...changed, ...others])];
@@ -22,13 +22,17 @@ class HeatMap {
     return Array.from({ length: Math.ceil(order.length / size) }, (_, i) => order.slice(i * size, (i + 1) * size));
   }
 
-  rowTicks(rows, alarm, length) {
+  /** In pixels. */
+  height(rows) {
+    return rows.length <= LABELLED_ROWS ? Math.max(70, 13 * rows.length) : HEAT_ROWS;
+  }
+
+  rowTicks(rows, length) {
     if (rows.length <= LABELLED_ROWS) {
       const ticktext = rows.map(([node]) => plotText(shorten(this.view.network.names[node], length)));
       return { tickvals: [...rows.keys()], ticktext, tickfont: { size: 10 } };
     }
-    const text = count(rows.flat().length, "node") + (alarm?.nodes.length ? ", changed ones on top" : "");
-    return { showticklabels: false, title: { text } };
+    return { showticklabels: false, title: { text: `each of ${count(rows.flat().length, "node")}`, font: { size: 11 } } };
   }
 
   /** Runs of stored columns to draw as one, in and next to `range`. A gap in time is an empty run. */
@@ -53,7 +57,7 @@ class HeatMap {
     return runs;
   }
 
-  trace(rows, range, pixel) {
+  trace(rows, range, pixel, share) {
     const { clock, shades } = this;
     const { names } = this.view.network;
     const { levels, calm, hot, width } = this.view.timeline.columns;
@@ -88,7 +92,10 @@ class HeatMap {
       meta: width * highest([1, ...runs.map((run) => run.columns.length)]),
       x: edges.map((position) => clock.x(position - clock.tick / 2)),
       colorscale: [0, 0.3, 0.65, 1].map((stop, i) => [stop, colour(`heat-${i}`)]),
-      colorbar: { y: 0, yanchor: "bottom", len: HEAT_TOP, thickness: 7, xpad: 4, ypad: 0, x: 1, outlinewidth: 0, nticks: 5 },
+      colorbar: {
+        y: 0, yanchor: "bottom", len: share, thickness: 7, xpad: 4, ypad: 0, x: 1, outlinewidth: 0, nticks: 4,
+        title: { text: "node score", side: "right", font: { size: 11 } },
+      },
       hovertemplate: "%{text}<br>score about %{z:.2~r}<extra></extra>",
     };
   }

@@ -21,16 +21,16 @@ async function get(route, query) {
 }
 
 /** Signals are read on demand, and again for as long as the time after the change fills in. */
-function signalsOf(alarm) {
+function signalsOf(incident) {
   const { name, reach, timeline } = app.view;
-  const key = JSON.stringify([name, alarm.id, alarm.change]);
+  const key = JSON.stringify([name, incident.id, incident.change]);
   if (fetched.key !== key) fetched = { key, signals: null, revision: null, due: 0 };
   const entry = fetched;
   if (trouble || entry.revision === seen || Date.now() < entry.due) return entry.signals;
   const revision = seen;
-  const isWhole = (timeline?.latest.step ?? 0) >= (alarm.change ?? alarm).step + reach;
+  const isWhole = (timeline?.latest.step ?? 0) >= (incident.change ?? incident).step + reach;
   entry.due = Infinity;
-  get("signals", { graph: name, alarm: alarm.id }).catch(() => ({})).then(({ signals }) => {
+  get("signals", { graph: name, alarm: incident.id }).catch(() => ({})).then(({ signals }) => {
     entry.due = signals && isWhole ? Infinity : Date.now() + SIGNALS_MS;
     if (!signals) return;
     Object.assign(entry, { signals, revision });
@@ -49,11 +49,6 @@ function showStatus(status, message = null) {
   say("trouble", message ? `${message} This page will catch up by itself.` : "");
 }
 
-function duration(seconds) {
-  const [size, unit] = [[86_400, "day"], [3_600, "hour"], [60, "minute"]].find(([size]) => seconds >= size) ?? [1, "second"];
-  return count(Math.floor(seconds / size), unit);
-}
-
 function liveStatus() {
   const latest = app.view?.timeline?.latest;
   return latest ? `Live: score ${number(latest.score, 2)}, threshold ${number(latest.threshold, 2)}` : "Live";
@@ -65,8 +60,8 @@ async function refresh() {
   if (asked !== graph) return;
   if (!state) return showStatus("Disconnected", "The dashboard's server does not answer.");
   for (const option of byId("graphs").options) {
-    const alarms = state.alarms[option.value];
-    const text = alarms ? `${option.value} (${count(alarms, "alarm")})` : option.value;
+    const [all, open] = [state.alarms[option.value], state.open[option.value]];
+    const text = option.value + (open ? ` (${whole(open)} open)` : all ? ` (${count(all, "incident")})` : "");
     if (option.textContent !== text) option.textContent = text;
   }
   trouble = state.trouble;
@@ -74,13 +69,13 @@ async function refresh() {
     seen = state.revision;
     document.title = `${state.view.name} · ockg`;
     app.show(state.view);
-  } else if (app.view && app.alarm) {
-    signalsOf(app.alarm);
+  } else if (app.view && app.incident) {
+    signalsOf(app.incident);
   }
   document.querySelector("main").classList.toggle("waiting", app.view?.name !== graph);
   if (state.trouble) showStatus("Waiting for Kafka", state.trouble);
   else if (state.loading) showStatus("Reading history…");
-  else showStatus(state.quiet ? `No new score for ${duration(state.quiet)}` : liveStatus());
+  else showStatus(state.quiet ? `No new score for ${duration(state.quiet * SECOND)}` : liveStatus());
 }
 
 async function poll() {

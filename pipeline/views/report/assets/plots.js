@@ -36,10 +36,9 @@ function timeAxis(clock, options) {
   return axis({ ...kind, showgrid: false, showline: true, tickangle: 0, ...options });
 }
 
-/** A dotted line down the whole plot, where the change happened. */
-function changeLine(x) {
-  const line = { color: colour("change"), width: 1.5, dash: "dot" };
-  return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line };
+/** A dotted line down the plot, where the change happened. */
+function changeLine(x, y1 = 1) {
+  return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1, line: { color: colour("text"), width: 1.2, dash: "dot" } };
 }
 
 /** Draw or update a plot. `events` are bound the first time only. */
@@ -49,4 +48,5 @@ function draw(element, traces, layout, events = {}) {
   if (isNew) for (const [name, handler] of Object.entries(events)) element.on(name, handler);
 }
 
+const lowest = (values) => values.reduce((a, b) => (b < a ? b : a), Infinity);
 const highest = (values) => values.reduce((a, b) => (b > a ? b : a), -Infinity);

@@ -1,3 +1,3 @@
 // A report carries all of its data.
 
-new App({ isLive: false, signalsOf: (alarm) => DATA.signals[alarm.id] }).show(DATA.view);
+new App({ isLive: false, signalsOf: (incident) => DATA.signals[incident.id] }).show(DATA.view);

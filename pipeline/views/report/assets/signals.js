@@ -8,14 +8,15 @@ class SignalCards {
   constructor() {
     this.shown = CARDS_AT_ONCE;
     byId("more").onclick = () => this.extendTo(this.shown + 2 * CARDS_AT_ONCE);
+    byId("save-nodes").onclick = () => download(this.view, `incident-${this.incident.number}`, this.rows());
   }
 
   /** `signals` is null while they are on their way. */
-  show(view, clock, alarm, signals) {
-    if (alarm?.id !== this.alarm?.id) this.shown = CARDS_AT_ONCE;
-    Object.assign(this, { view, clock, alarm, signals });
+  show(view, clock, incident, signals) {
+    if (incident?.id !== this.incident?.id) this.shown = CARDS_AT_ONCE;
+    Object.assign(this, { view, clock, incident, signals, moves: incident ? movesOf(incident) : new Map() });
     const section = byId("what");
-    section.hidden = !alarm?.nodes.length;
+    section.hidden = !this.moves.size;
     // Emptied, the section would let the page jump.
     section.style.minHeight = `${section.offsetHeight}px`;
     for (const plot of section.querySelectorAll(".plot")) Plotly.purge(plot);
@@ -33,35 +34,55 @@ class SignalCards {
   }
 
   note() {
-    const { alarm, nodes, signals } = this;
+    const { incident, nodes, signals } = this;
     if (!signals) return "Reading the signals…";
-    const notes = [alarm.change
-      ? "Strongest first. Flat lines and bands are the level and spread, before and after."
+    if (!nodes.length) return incident.nodes.length ? "The signals were left out, to keep this page small." : "";
+    const notes = [incident.change
+      ? "The most likely source first. Flat lines and bands are the level and spread, before and after the dotted line."
       : "Suspects so far. The dotted line is the alarm."];
-    if (!nodes.length) return "The signals were left out, to keep this page small.";
-    if (nodes.length < alarm.nodes.length) {
-      notes.push(`Signals are shown for ${whole(nodes.length)} of ${count(alarm.nodes.length, "node")}.`);
+    if (nodes.length < incident.nodes.length) {
+      notes.push(`Signals are shown for ${whole(nodes.length)} of ${count(incident.nodes.length, "node")}.`);
     }
     if (!signals.ts.length) notes.push("The readings of that time are not available.");
     return notes.join(" ");
   }
 
   listRegions() {
+    const { incident, moves } = this;
     const { names } = this.view.network;
     const drawn = new Set(this.nodes.map(({ node }) => node));
-    const chip = (node) => el("button", { disabled: !drawn.has(node), onclick: () => this.focus(node) }, names[node]);
+    const chip = (node) => el("button", { disabled: !drawn.has(node), onclick: () => this.focus(node) }, glyph(moves.get(node)), names[node]);
     const row = (title, nodes) => el("div", {},
       el("b", {}, title),
-      ...nodes.slice(0, LISTED_NODES).map(chip),
-      nodes.length > LISTED_NODES && el("span", { className: "note" }, `and ${whole(nodes.length - LISTED_NODES)} more`));
+      el("p", {}, ...nodes.slice(0, LISTED_NODES).map(chip),
+        nodes.length > LISTED_NODES && el("span", { className: "note" }, `and ${whole(nodes.length - LISTED_NODES)} more`)));
 
-    const regions = this.alarm.regions.filter((nodes) => nodes.length > 1)
-      .sort((a, b) => b.length - a.length).slice(0, LISTED_REGIONS);
+    // The source's region leads, even if it is the source alone.
+    const regions = incident.regions.filter((nodes, i) => nodes.length > 1 || !i).slice(0, LISTED_REGIONS);
     const grouped = new Set(regions.flat());
-    const rest = this.alarm.nodes.filter((node) => !grouped.has(node));
-    const rows = regions.map((nodes) => row(`Region of ${whole(nodes.length)}`, nodes));
-    if (rest.length) rows.push(row(regions.length ? "Elsewhere" : this.alarm.change ? "Changed" : "Suspects", rest));
+    const rest = incident.nodes.filter((node) => !grouped.has(node));
+    const rows = regions.map((nodes, i) => row(incident.regions.length > 1 ? `Region ${i + 1}` : "Changed", nodes));
+    if (rest.length) rows.push(row(incident.change ? "Elsewhere" : "Suspects", rest));
+    if (incident.joined.length) rows.push(row("Spread to", incident.joined.map(({ node }) => node)));
     byId("regions").replaceChildren(...rows);
+  }
+
+  /** For the CSV: every node, with figures where the page has them. */
+  rows() {
+    const { incident, clock } = this;
+    const { ids, names } = this.view.network;
+    const drawn = new Map(this.nodes.map((each) => [each.node, each]));
+    const joined = new Map(incident.joined.map((each) => [each.node, each]));
+    const region = new Map(incident.regions.flatMap((nodes, i) => nodes.map((node) => [node, i + 1])));
+    return [...this.moves].map(([node, move], i) => {
+      const { score, features } = drawn.get(node) ?? {};
+      const { level = [], spread = [] } = features?.[0]?.change ?? {};
+      return {
+        rank: i + 1, node: ids[node], label: names[node], since: clock.cell(joined.get(node) ?? began(incident)),
+        move, region: region.get(node), score, feature: features?.[0]?.name,
+        level_before: level[0], level_after: level[1], spread_before: spread[0], spread_after: spread[1],
+      };
+    });
   }
 
   focus(node) {
@@ -82,28 +103,30 @@ class SignalCards {
     say("more", `Show more (${whole(left)} left)`);
   }
 
-  card({ node, score, threshold, features, n_features: total }) {
-    const strength = score !== null && `score ${number(score)}, threshold ${number(threshold)}`;
+  card({ node, score, reason, features, n_features: total }) {
+    const { ids, names } = this.view.network;
+    const move = this.moves.get(node);
+    const asides = [ids[node] !== names[node] && ids[node], score !== null && `score ${number(score, 2)}`];
     const card = el("article", { className: "card", tabIndex: -1 },
-      el("div", { className: "title" }, el("h4", {}, this.view.network.names[node]), el("span", { className: "note" }, strength)));
+      el("div", { className: "title" },
+        el("h4", {}, names[node]), el("span", { className: "note" }, asides.filter(Boolean).join(" · "))));
+    // Figures cannot show every reason.
+    const unseen = [reason, move].find((key) => MOVES[key]?.why);
+    if (unseen) card.append(el("p", { className: "feature" }, el("span", {}, glyph(unseen), MOVES[unseen].why)));
     const plots = [];
     const hasMoved = features.some(({ change }) => change?.moved.length);
     features.forEach((feature, i) => {
-      card.append(explanation(feature, total));
+      card.append(explanation(feature, total, hasMoved));
       if (!feature.values.length) return;
       const isLast = i === features.length - 1;
       const plot = el("div", { className: "plot" });
       const isSteady = hasMoved && !feature.change?.moved.length;
       plot.style.height = `${(isSteady ? 46 : total > 1 ? 76 : 104) + (isLast ? 30 : 0)}px`;
       card.append(plot);
-      plots.push([plot, feature, { isLast, isSteady }]);
+      const tone = isSteady ? "node" : MOVES[featureMoves(feature.change)[0] ?? move].tone;
+      plots.push([plot, feature, { isLast, isSteady, tone }]);
     });
-    const notes = [];
-    if (total > features.length) notes.push(`${count(total - features.length, "more feature")} not shown.`);
-    if (score !== null && !hasMoved) {
-      notes.push("Allowing for any cycle and the recent past, neither level nor spread clearly moved.");
-    }
-    card.append(el("p", { className: "note" }, notes.join(" ")));
+    if (total > features.length) card.append(el("p", { className: "note" }, `${count(total - features.length, "more feature")} not shown.`));
 
     // Plots cost far more than cards. They follow one card at a time, so the page stays quick to answer.
     const drawPlots = () => card.isConnected && plots.forEach((plot) => drawSignal(...plot, this));
@@ -122,28 +145,26 @@ function whenNearScreen(element, action) {
   watcher.observe(element);
 }
 
-function explanation({ name, change }, total) {
-  const isNumbered = /^\d+$/.test(name);
-  const label = (total > 1 || !isNumbered) && el("b", {}, isNumbered ? `feature ${name}` : name);
-  const scale = change && Math.max(...change.spread, Math.abs(change.level[1] - change.level[0]));
-  const measures = change ? ["level", "spread"] : [];
-  return el("div", { className: "feature" }, label, ...measures.map((measure) =>
-    el("span", { className: change.moved.includes(measure) ? "moved" : "" }, `${measure} ${beforeAfter(change[measure], scale)}`)));
+function explanation({ name, change }, total, hasMoved) {
+  const label = featureName(name, total);
+  const moves = featureMoves(change).map((move) => el("span", { className: "moved" }, glyph(move), figures(move, change)));
+  const isSteady = change && hasMoved && !moves.length;
+  return el("p", { className: "feature" }, label && el("b", {}, label), ...moves, isSteady && "no clear move");
 }
 
-function drawSignal(plot, { values, change }, { isLast, isSteady }, { clock, alarm, signals, view }) {
+function drawSignal(plot, { values, change }, { isLast, isSteady, tone }, { clock, incident, signals, view }) {
   const color = colour(isSteady ? "node" : "score");
   const positions = clock.positions(signals);
-  const centre = clock.position(alarm.change ?? alarm);
+  const centre = clock.position(began(incident));
   const shapes = [changeLine(clock.x(centre))];
-  const sides = change ? [[centre - view.window * clock.tick, centre], [centre, clock.position(alarm.localized)]] : [];
+  const sides = change ? [[centre - view.window * clock.tick, centre], [centre, clock.position(incident.localized)]] : [];
   sides.forEach((side, i) => {
     const [x0, x1] = side.map((position) => clock.x(position));
     const [level, spread] = [change.level[i], change.spread[i]];
     if (level === null) return;
-    const band = { type: "rect", x0, x1, y0: level - spread, y1: level + spread, line: { width: 0 } };
-    shapes.push({ ...band, layer: "below", fillcolor: colour(i && !isSteady ? "band" : "spread") });
-    shapes.push({ type: "line", x0, x1, y0: level, y1: level, line: { color: colour(isSteady ? "node" : i ? "change" : "level"), width: 1.2 } });
+    const ink = colour(i ? tone : "node");
+    shapes.push({ type: "rect", x0, x1, y0: level - spread, y1: level + spread, line: { width: 0 }, layer: "below", fillcolor: ink, opacity: 0.18 });
+    shapes.push({ type: "line", x0, x1, y0: level, y1: level, line: { color: ink, width: 2 } });
   });
   // A reading between two missing ones has no line to show it.
   const isAlone = (_, i) => (values[i - 1] ?? null) === null && (values[i + 1] ?? null) === null;

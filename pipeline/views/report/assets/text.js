@@ -37,20 +37,31 @@ function number(value, digits = 3) {
   return value.toLocaleString("en-US", { maximumSignificantDigits: significant });
 }
 
-/** "a → b", to three digits of `scale`: finer ones would be noise. */
-function beforeAfter(pair, scale) {
+/** Two figures, each to about three digits of their difference: finer ones would be noise. */
+function beforeAfter(pair) {
   const magnitude = (value) => Math.floor(Math.log10(Math.abs(value)));
-  const write = (value) => {
-    if (!value || !scale) return number(value, 6);
-    const digits = Math.min(3 + magnitude(value) - magnitude(scale), 15);
-    return digits < 1 && Math.abs(value) < 1 ? "0" : number(value, Math.max(digits, 1));
-  };
-  return pair.map(write).join(" → ");
+  const scale = Math.abs(pair[1] - pair[0]);
+  return pair.map((value) => {
+    if (!value || !scale) return number(value);
+    if (Math.abs(value) < 1e-9 * scale) return "0";
+    return number(value, Math.min(Math.max(3 + magnitude(value) - magnitude(scale), 2), 15));
+  });
 }
+
+/** "a, b and c" */
+const listed = (items) => new Intl.ListFormat("en-GB").format(items);
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 const SECOND = 1e6;
 const MINUTE = 60 * SECOND;
 const DAY = 1440 * MINUTE;
+
+/** In the largest unit of which it has two, or exactly one. */
+function duration(micros) {
+  const units = [[DAY, "day"], [60 * MINUTE, "hour"], [MINUTE, "minute"], [SECOND, "second"], [1000, "millisecond"]];
+  const [size, unit] = units.find(([size]) => micros >= 2 * size || micros === size) ?? [1, "microsecond"];
+  return count(Math.round(micros / size), unit);
+}
 
 /**
  * The time axis of a view: UTC, or snapshot numbers when there are no real times.
@@ -88,6 +99,21 @@ class Clock {
 
   name(moment) {
     return this.label(this.position(moment));
+  }
+
+  /** The time from one moment to a later one. */
+  between(start, end) {
+    return this.timed ? duration(end.ts - start.ts) : count(end.step - start.step, "snapshot");
+  }
+
+  /** The word before a moment's name. */
+  get at() {
+    return this.timed && this.length === 10 ? "on" : "at";
+  }
+
+  /** A moment for a table that programs read. */
+  cell(moment) {
+    return !moment ? "" : this.timed ? `${this.x(moment.ts).replace(" ", "T").replace(/\.0+$/, "")}Z` : moment.step;
   }
 
   get zone() {

@@ -1,8 +1,9 @@
-// The score over time, above a heat map of every node's score.
+// One time axis. From the top: incidents, some nodes' readings, the score, and every node's score.
 
-// Shares of the plot's height.
-const HEAT_TOP = 0.57;
-const SCORE_BOTTOM = 0.62;
+const TIMELINE_MARGIN = { l: 64, r: 58, t: 20, b: 42 };
+const PANEL_GAP = 10;
+// A long warm-up is shown only for this share of the time after it.
+const LEAD_IN = 0.25;
 
 class Timeline {
   constructor(onChoose) {
@@ -10,37 +11,54 @@ class Timeline {
     /** The positions that the user has zoomed to, or null. */
     this.zoom = null;
     this.events = {
-      plotly_click: ({ points }) => points[0].data.meta === "alarms" && onChoose(points[0].customdata),
+      plotly_click: ({ points }) => points[0].data.meta === "incidents" && onChoose(points[0].customdata),
       plotly_relayout: (change) => this.onZoom(change),
     };
     byId("rows").onchange = () => this.draw();
     byId("zoom-out").onclick = () => this.zoomTo(null);
-    byId("zoom-alarm").onclick = () => this.zoomTo(this.around(this.alarm));
+    byId("zoom-incident").onclick = () => this.zoomTo(this.around(this.span));
   }
 
-  show(view, clock, alarm) {
-    if (view !== this.view) this.heatMap = view.timeline && new HeatMap(view, clock);
-    Object.assign(this, { view, clock, alarm });
+  show(view, clock, incident, signals) {
+    if (view !== this.view && view.timeline) [this.heatMap, this.lanes] = [new HeatMap(view, clock), new Lanes(view, clock)];
+    Object.assign(this, { view, clock, incident, courses: coursesOf(view, clock, incident, signals) });
     byId("when").hidden = !view.timeline;
-    byId("zoom-alarm").hidden = !alarm || alarm.peak === null;
-    byId("rows").hidden = !alarm?.nodes.length;
+    byId("zoom-incident").hidden = !incident || incident.peak === null;
+    byId("rows").hidden = !incident?.nodes.length || view.network.names.length === 1;
     if (view.timeline) this.draw();
   }
 
-  /** Move a zoomed plot to an alarm that lies outside it. */
-  reveal(alarm) {
-    const position = this.clock.position(alarm);
-    if (this.zoom && alarm.peak !== null && (position < this.zoom[0] || position > this.zoom[1])) this.zoom = this.around(alarm);
+  get span() {
+    return spanOf(this.incident, this.view, this.clock);
   }
 
-  around(alarm) {
-    const margin = 2 * this.view.window * this.clock.tick;
-    const [start, end] = this.span(alarm);
-    return [start - margin, end + margin];
+  /** Move a zoomed plot to an incident that lies outside it. */
+  reveal(incident) {
+    if (!this.zoom || !incident || incident.peak === null) return;
+    const position = this.clock.position(incident);
+    if (position < this.zoom[0] || position > this.zoom[1]) this.zoom = this.around(spanOf(incident, this.view, this.clock));
   }
 
-  span(alarm) {
-    return [alarm.change ?? alarm, alarm.localized ?? alarm].map((moment) => this.clock.position(moment));
+  around([start, end]) {
+    const margin = Math.max(this.view.reach * this.clock.tick, (end - start) / 3);
+    const [first, last] = this.everything;
+    return [Math.max(start - margin, first), Math.min(end + margin, last)];
+  }
+
+  /** The part of the warm-up that is shown, or null if the scores begin later than its end. */
+  get warmup() {
+    const { view, clock } = this;
+    const { columns, latest } = view.timeline;
+    if (columns.step[0] > view.warmup) return null;
+    const end = clock.positions(columns)[0];
+    const start = view.run ? clock.position({ step: 0, ts: view.run.ts }) : end - view.warmup * clock.tick;
+    return [Math.max(start, end - Math.max(LEAD_IN * (clock.position(latest) - end), clock.tick)), end].map((at) => at - clock.tick / 2);
+  }
+
+  get everything() {
+    const { clock } = this;
+    const { columns, latest } = this.view.timeline;
+    return [this.warmup?.[0] ?? clock.positions(columns)[0] - clock.tick / 2, clock.position(latest) + clock.tick / 2];
   }
 
   zoomTo(range) {
@@ -61,138 +79,98 @@ class Timeline {
     setTimeout(() => this.zoomTo(range));
   }
 
+  /** Size the plot for panels of these heights, from the top. Gives the share of each. */
+  stack(heights) {
+    const total = heights.reduce((sum, height) => sum + height + PANEL_GAP, -PANEL_GAP);
+    this.element.style.height = `${total + TIMELINE_MARGIN.t + TIMELINE_MARGIN.b}px`;
+    let top = total + PANEL_GAP;
+    return heights.map((height) => {
+      top -= height + PANEL_GAP;
+      return [top / total, (top + height) / total];
+    });
+  }
+
   draw() {
-    const { view, clock, alarm } = this;
-    const { points, columns, latest } = view.timeline;
-    const everything = [clock.positions(columns)[0], clock.position(latest)];
-    const range = this.zoom ?? [everything[0] - clock.tick / 2, everything[1] + clock.tick / 2];
+    const { view, clock, incident, heatMap, lanes } = this;
+    const { points } = view.timeline;
+    const range = this.zoom ?? this.everything;
+    const pixel = (range[1] - range[0]) / Math.max(this.element.clientWidth - 140, 100);
     byId("zoom-out").disabled = !this.zoom;
-    const rows = this.heatMap.rows(alarm, byId("rows").value === "changed");
-    const scale = this.scoreScale();
-    const heat = this.heatMap.trace(rows, range, this.pixel(range));
-    const isNarrow = this.element.clientWidth < 480;
-    const ticks = this.heatMap.rowTicks(rows, alarm, isNarrow ? 10 : 16);
-    draw(this.element, [heat, ...this.scoreTraces(scale.floor, range)], {
-      margin: { l: 44, r: 8, t: 18, b: 42 },
+    const rows = heatMap.rows(incident, byId("rows").value === "changed");
+    const courses = this.courses.map((course, i) => drawnCourse(course, clock, range, `y${i + 4}`));
+    const scoreHeight = SCORE_HEIGHT + (courses.length ? 0 : COURSE_HEIGHT);
+    const [ofLanes, ...shares] = this.stack([lanes.height, ...courses.map(() => COURSE_HEIGHT), scoreHeight, heatMap.height(rows)]);
+    const [ofScore, ofHeat] = shares.slice(-2);
+    const scale = scoreScale(points);
+    const heat = heatMap.trace(rows, range, pixel, ofHeat[1]);
+    const panel = (domain, options) => axis({ domain, fixedrange: true, automargin: true, ...options });
+    const traces = [
+      heat, ...scoreTraces(view.timeline, clock, scale.floor, range, pixel),
+      ...courses.map(({ trace }) => trace), ...lanes.traces(incident, range, pixel), alarmTrace(view, clock, incident),
+    ];
+    const labels = [...courses.map(({ label }) => label), ...this.labels(scale, range, pixel, ofScore)];
+    draw(this.element, traces, {
+      margin: TIMELINE_MARGIN,
+      barmode: "overlay",
       xaxis: timeAxis(clock, { anchor: "y2", range: range.map((position) => clock.x(position)) }),
-      yaxis: axis({ domain: [SCORE_BOTTOM, 1], fixedrange: true, ...scale.axis }),
-      yaxis2: axis({
-        domain: [0, HEAT_TOP], range: [rows.length - 0.5, -0.5], fixedrange: true,
-        showgrid: false, ticks: "", automargin: true, ...ticks,
-      }),
-      shapes: [this.heatBackdrop(), ...(alarm ? this.marks(alarm) : [])],
-      annotations: this.labels(scale, range),
+      yaxis: panel(ofScore, scale.axis),
+      yaxis2: panel(ofHeat, { range: [rows.length - 0.5, -0.5], showgrid: false, ticks: "", ...heatMap.rowTicks(rows, this.element.clientWidth < 480 ? 10 : 18) }),
+      yaxis3: panel(ofLanes, lanes.axis),
+      ...Object.fromEntries(courses.map((course, i) => [`yaxis${i + 4}`, panel(shares[i], course.axis)])),
+      shapes: this.shapes(pixel, ofHeat[1], ofLanes[0]),
+      annotations: labels.map((label) => ({ ...label, showarrow: false })),
     }, this.events);
 
-    const notes = ["Above, the score and its alarms. Below, each node's score."];
+    const notes = [`${courses.length ? "Under the incidents, the readings of a few of this one's nodes. " : ""}A circle on the score is an alarm.`];
+    if (rows.flat().length > 1) notes.push(`At the bottom, a row for each node${view.alarms.length ? ", changed ones on top" : ""}: the stronger the colour, the more unusual.`);
+    if (view.backtest) notes.push("Known incidents are shaded, and hollow if missed.");
     if (heat.z.some((row) => row.includes(null))) notes.push("Grey is no score.");
-    if (points.width > 1) notes.push(`A point is the peak of ${whole(points.width)} snapshots.`);
     const pooled = [rows[0].length > 1 && count(rows[0].length, "node"), heat.meta > 1 && count(heat.meta, "snapshot")];
     if (pooled.some(Boolean)) notes.push(`A cell is the peak of ${pooled.filter(Boolean).join(" and ")}.`);
     say("timeline-note", `${notes.join(" ")} ${ZOOM_HINT}`);
   }
 
-  /** A log scale when one peak would press the threshold flat against the axis. */
-  scoreScale() {
-    const { score, threshold } = this.view.timeline.points;
-    const [top, bar] = [highest(score), highest(threshold)];
-    if (!(bar > 0 && top > 25 * bar)) {
-      return { floor: -Infinity, axis: { type: "linear", title: { text: "score" }, rangemode: "tozero", nticks: 5 } };
-    }
-    const floor = bar / 20;
-    const range = [Math.log10(floor) - 0.05, Math.log10(top) + 0.2];
-    const dtick = Math.ceil((range[1] - range[0]) / 5);
-    return { floor, axis: { type: "log", title: { text: "score (log)" }, range, dtick } };
-  }
-
-  pixel(range) {
-    return (range[1] - range[0]) / Math.max(this.element.clientWidth - 140, 100);
-  }
-
-  /** The points worth drawing: each pixel's lowest and highest, and the next one on each side. */
-  extremes(range) {
-    const { points } = this.view.timeline;
-    const positions = this.clock.positions(points);
-    const width = this.pixel(range);
-    const pixels = new Map();
-    positions.forEach((position, i) => {
-      if (positions[i + 1] < range[0] || positions[i - 1] > range[1]) return;
-      const pixel = Math.floor((position - range[0]) / width);
-      const [low, high] = pixels.get(pixel) ?? [i, i];
-      pixels.set(pixel, [points.score[i] < points.score[low] ? i : low, points.score[i] > points.score[high] ? i : high]);
+  /** The heat map ends at the height `heat`, and the lanes begin at `lanes`. */
+  shapes(pixel, heat, lanes) {
+    const { clock, incident, warmup } = this;
+    // One path holds any number of bands. In a path, a date is written with "_".
+    const x = (position) => String(clock.x(position)).replace(" ", "_");
+    const bands = (spans, [y0, y1], tone, opacity) => ({
+      type: "path", yref: "paper", layer: "below", fillcolor: colour(tone), opacity, line: { width: 0 }, visible: spans.length > 0,
+      path: spans.map(([start, end]) => `M${x(start)},${y0}V${y1}H${x(Math.max(end, start + 3 * pixel))}V${y0}Z`).join(""),
     });
-    return [...new Set([...pixels.values()].flat())].sort((a, b) => a - b);
-  }
-
-  scoreTraces(floor, range) {
-    const { clock, view } = this;
-    const { points } = view.timeline;
-    const line = { x: [], y: [], customdata: [] };
-    const bar = { x: [], y: [] };
-    const positions = clock.positions(points);
-    const drawn = this.extremes(range);
-    const gap = Math.max(10 * points.width * clock.tick, 3 * this.pixel(range));
-    drawn.forEach((i, place) => {
-      const position = positions[i];
-      const x = clock.x(position);
-      if (place && position - positions[drawn[place - 1]] > gap) {
-        for (const values of Object.values(line)) values.push(null);
-      }
-      line.x.push(x);
-      line.y.push(Math.max(points.score[i], floor));
-      line.customdata.push([clock.label(position), points.score[i], points.threshold[i]]);
-      const threshold = points.threshold[i];
-      if (threshold !== points.threshold[drawn[place - 1]] || threshold !== points.threshold[drawn[place + 1]]) {
-        bar.x.push(x);
-        bar.y.push(threshold);
-      }
-    });
-    const isChosen = (alarm) => alarm === this.alarm;
-    const alarms = view.alarms.toSorted((a, b) => isChosen(a) - isChosen(b));
-    return [
-      { ...bar, mode: "lines", line: { color: colour("muted"), width: 1, dash: "dash" }, hoverinfo: "skip" },
-      {
-        ...line, mode: positions.length > 1 ? "lines" : "markers", line: { color: colour("score"), width: 1.5 },
-        hovertemplate: "%{customdata[0]}<br>score %{customdata[1]:.3~r}, threshold %{customdata[2]:.3~r}<extra></extra>",
-      },
-      {
-        meta: "alarms", mode: "markers", hoverinfo: "text",
-        x: alarms.map((alarm) => clock.x(clock.position(alarm))),
-        y: alarms.map((alarm) => alarm.score),
-        customdata: alarms.map((alarm) => alarm.id),
-        hovertext: alarms.map((alarm) => `Alarm, ${clock.name(alarm)}<br>${count(alarm.nodes.length, "node")}`),
-        marker: {
-          size: alarms.map((alarm) => (isChosen(alarm) ? 12 : alarms.length > 50 ? 5 : 9)),
-          color: alarms.map((alarm) => colour(isChosen(alarm) ? "change" : "card")),
-          line: { color: colour("change"), width: alarms.length > 50 ? 1 : 2 },
-          opacity: 1,
-        },
-      },
+    const [first, last] = this.everything;
+    const shapes = [
+      // This shows through the heat map where there is no score.
+      bands([[warmup?.[1] ?? first, last]], [0, heat], "edge", 1),
+      bands(warmup ? [warmup] : [], [0, 1], "node", 0.16),
+      bands(this.lanes.knownSpans, [heat, lanes], "known", 0.16),
     ];
+    if (!incident) return shapes;
+    const band = bands(this.view.backtest ? [] : [this.span], [heat, lanes], incident.status, 0.09);
+    return [...shapes, band, changeLine(clock.x(this.span[0]), lanes)];
   }
 
-  /** It shows through where there is no score. */
-  heatBackdrop() {
-    const box = { type: "rect", xref: "paper", x0: 0, x1: 1, yref: "paper", y0: 0, y1: HEAT_TOP };
-    return { ...box, layer: "below", fillcolor: colour("edge"), line: { width: 0 } };
-  }
-
-  labels(scale, range) {
-    const { alarm, clock } = this;
-    const threshold = this.view.timeline.points.threshold[0];
+  labels(scale, range, pixel, ofScore) {
+    const { incident, clock, warmup, view } = this;
+    const isShown = (position) => position >= range[0] && position <= range[1];
+    const onTop = (text, position, xanchor, tone) =>
+      ({ text, x: clock.x(position), xanchor, yref: "paper", y: 1, yanchor: "bottom", font: { color: colour(tone) } });
+    const threshold = view.timeline.points.threshold.at(-1);
     const y = scale.axis.type === "log" ? Math.log10(threshold) : threshold;
-    const labels = [{ text: "threshold", xref: "paper", x: 0, xanchor: "left", y, yanchor: "bottom" }];
-    const position = alarm && this.span(alarm)[0];
-    if (alarm && position >= range[0] && position <= range[1]) {
-      const text = alarm.change ? "change" : "alarm";
-      labels.push({ text, x: clock.x(position), yref: "paper", y: 1, yanchor: "bottom", font: { color: colour("change") } });
+    const labels = [{ text: "threshold", xref: "paper", x: 1, xanchor: "left", y, font: { size: 10 } }];
+    const room = warmup ? (warmup[1] - Math.max(warmup[0], range[0])) / pixel : 0;
+    if (room > 30 && isShown(warmup[1])) {
+      const text = room > 95 ? `<b>warm-up</b><br>${count(view.warmup, "snapshot")},<br>learning what<br>is normal` : "warm-<br>up";
+      labels.push({ text, x: clock.x(warmup[1] - (room * pixel) / 2), yref: "paper", y: (ofScore[0] + ofScore[1]) / 2, yanchor: "middle" });
     }
-    return labels.map((label) => ({ ...label, showarrow: false }));
-  }
-
-  marks(alarm) {
-    const [x0, x1] = this.span(alarm).map((position) => this.clock.x(position));
-    const band = { type: "rect", x0, x1, yref: "paper", y0: SCORE_BOTTOM, y1: 1, layer: "below" };
-    return [{ ...band, fillcolor: colour("band"), line: { width: 0 } }, changeLine(x0)];
+    if (!incident) return labels;
+    const [start, end] = this.span;
+    if (isShown(start)) labels.push(onTop(incident.change ? "began" : "alarm", start, "center", "text"));
+    if (incident.status === "new_normal" && isShown(end) && (range[1] - end) / pixel > 170) {
+      const text = "accepted as normal from here:<br>the score is low, the change stays";
+      labels.push({ ...onTop(text, end, "left", "new_normal"), y: ofScore[1], yanchor: "top", align: "left", xshift: 4, bgcolor: colour("card") });
+    }
+    return labels;
   }
 }

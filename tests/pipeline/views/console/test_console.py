@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from ockg.pipeline.views.console import EventPrinter, progress
@@ -24,19 +25,46 @@ def localization(*nodes):
 
 
 def test_the_table(capsys):
-    printer = EventPrinter()
+    printer = EventPrinter(labels={"pump": "Main pump"})
     printer.show(Alarm("a", "plant", 158, WHEN, 7.123, 4.0, ("pump",)))
     printer.show(localization("pump"))
     printer.show(Notice("n", "plant", 170, WHEN, "silent", "pump is silent.", ("pump",)))
     assert capsys.readouterr() == (
-        "EVENT      STEP  TIME (UTC)           WHAT\n"
-        "alarm       158  2024-03-01 06:30:00  score 7.12 above 4, suspects pump\n"
-        "change      153  2024-03-01 06:30:00  1 node in 1 region\n"
-        "        node    score  region  what moved\n"
-        "        pump      8.8       1  flow: level 1,000 -> 1,001\n"
-        "                               rate: level 305M -> 1.39G, spread 0.25 -> 73,041\n\n",
+        "EVENT         STEP  TIME (UTC)           WHAT\n"
+        "alarm          158  2024-03-01 06:30:00  score 7.12 above 4, suspects Main pump\n"
+        "change         153  2024-03-01 06:30:00  1 node in 1 region\n"
+        "           node               score  region  what moved\n"
+        "           pump  Main pump      8.8       1  "
+        "rate: level 305M -> 1.39G, spread 0.25 -> 73,041\n"
+        f"{'':45}flow: level 1,000 -> 1,001\n",
         "note (step 170, 2024-03-01 06:30:00): pump is silent.\n",
     )
+
+
+def test_incidents_that_overlap_are_told_apart_and_each_gets_its_end(capsys):
+    printer = EventPrinter(timed=False)
+    for name, step in (("a", 158), ("b", 160), ("c", 161)):
+        printer.show(Alarm(name, "plant", step, WHEN, 7, 4, ()))
+    printer.show(Notice("1", "plant", 170, WHEN, "spreading", "", ("tank",), "c"))
+    printer.show(Notice("2", "plant", 180, WHEN, "resolved", "", (), "a", "new_normal"))
+    printer.show(Notice("3", "plant", 190, WHEN, "resolved", "", (), "c", "recovered"))
+    printer.show_open()
+    assert capsys.readouterr().out.splitlines()[-5:] == [
+        "spreading      170  to 1 more node: tank",
+        "resolved       180  new normal: the change lasted, and is no longer reported "
+        "(alarm at step 158)",
+        "resolved       190  recovered: back to the old normal (alarm at step 161)",
+        "",
+        "open           160  this alarm's incident is still open at the end",
+    ]
+
+
+def test_the_most_likely_source_and_its_region_come_first(capsys):
+    found = replace(localization("a", "b", "c"), regions=(("a", "b"), ("c",)), origins=(*"cab",))
+    EventPrinter().show(found)
+    _, change, _, *rows = capsys.readouterr().out.splitlines()
+    assert "most likely source c" in change
+    assert [row.split()[:3:2] for row in rows[::2]] == [["c", "1"], ["a", "2"], ["b", "2"]]
 
 
 def test_every_changed_node_is_named(capsys):

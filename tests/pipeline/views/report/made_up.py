@@ -28,11 +28,15 @@ def named(graph):
 
 @dataclass
 class Run:
-    """At each step in `changes`, the last feature of the given rows moves up for a while."""
+    """At each step in `changes`, the last feature of the given rows moves up for a while.
+
+    Its incident recovers unless `outcomes` has another for that step, or None to stay open.
+    """
 
     graph: nx.Graph = field(default_factory=lambda: named(nx.path_graph(12)))
     steps: int = 200
     changes: dict = field(default_factory=lambda: {80: [2, 3], 150: [9]})
+    outcomes: dict = field(default_factory=dict)
     name: str = "plant"
     features: tuple = ("load",)
     window: int = 10
@@ -65,6 +69,8 @@ class Run:
                     events = (self.alarm(change),)
                 if age == self.window:
                     events = (self.localization(change),)
+                if age == 2 * self.window and self.outcomes.get(change, "recovered"):
+                    events = (self.end(change),)
             scores = {"score": float(score), "threshold": THRESHOLD, "node_scores": nodes}
             if step < self.settings.warmup_steps:
                 scores = dict.fromkeys(scores)
@@ -103,9 +109,21 @@ class Run:
             ts=to_datetime(self.ts(change + self.window)),
             change_step=change,
             change_ts=to_datetime(self.ts(change)),
-            nodes=tuple(ChangedNode(name, 12.0, 3.0, features) for name in names),
+            nodes=tuple(ChangedNode(name, 12.0, 3.0, features, "level") for name in names),
             regions=tuple(map(tuple, nx.connected_components(self.graph.subgraph(names)))),
+            origins=names,
         )
+
+    def end(self, change):
+        outcome = self.outcomes.get(change, "recovered")
+        return self._news(change, 2 * self.window, "resolved", self.changed(change), outcome)
+
+    def spread(self, change, *nodes):
+        return self._news(change, self.window + 2, "spreading", nodes)
+
+    def _news(self, change, age, kind, nodes, outcome=None):
+        heading = f"{kind}-{change}", self.name, change + age, to_datetime(self.ts(change + age))
+        return Notice(*heading, kind, f"It is {kind}.", nodes, f"alarm-{change}", outcome)
 
     def report(self, **options):
         report = Report(self.name, self.graph, self.settings, **options)

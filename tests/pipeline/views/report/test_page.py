@@ -36,16 +36,20 @@ def show(browser, tmp_path):
 def test_it_opens_on_the_strongest_change_and_follows_the_user(show):
     tab = show(Run())
     page = tab.page
-    expect(page.locator("h2")).to_have_text("2 of 12 nodes changed at 2024-03-01 01:20 UTC")
+    expect(page.locator("#incident-headline")).to_have_text(
+        "#1: 2 of 12 nodes changed at 2024-03-01 01:20 UTC"
+    )
     assert tab.lit_nodes() == ["n2", "n3"]
     assert tab.plot("#timeline", "plot.data.at(-1).x.at(-1)").startswith("2024-03-01 01:23:00")
-    expect(page.locator("#signals .moved").first).to_have_text("level 0 → 5")
+    expect(page.locator("#signals .moved").first).to_have_text("▲rose from 0 to 5")
     expect(page.locator("#signals .main-svg .js-line")).to_have_count(2)
     expect(page.locator("#notices")).to_contain_text("n0 has gone silent.")
-    expect(page.locator("#settings .set").first).to_have_text("window10")
+    expect(page.locator("#settings dt").first).to_have_text("window = 10")
 
-    page.locator("#alarms button").last.click()
-    expect(page.locator("h2")).to_have_text("n9 changed at 2024-03-01 02:30 UTC")
+    page.locator("#incidents tbody tr").last.click()
+    expect(page.locator("#incident-headline")).to_have_text(
+        "#2: n9 changed at 2024-03-01 02:30 UTC"
+    )
     assert tab.lit_nodes() == ["n9"]
     expect(page.locator("#signals h4")).to_have_text(["n9"])
     assert page.url.endswith("#alarm=alarm-150")
@@ -79,11 +83,11 @@ def test_names_stay_text(show):
     short = {name for name in HOSTILE if len(name) <= 16}
     assert short <= set(page.locator("#timeline .y2tick").all_text_contents())
     for row, name in enumerate(HOSTILE):
-        expect(tab.hover(page.locator("#network .point").nth(row))).to_have_text([name])
+        expect(tab.hover(page.locator("#network .point").nth(row))).to_have_text([f"{name}rose"])
         cell = tab.hover(page.locator("#timeline .hm image"), (row + 0.5) / len(graph))
         expect(cell).to_contain_text([f"{name}2024"])
-    page.locator("#alarms button").last.click()
-    expect(page.locator("#network .annotation")).to_have_text([HOSTILE[1], HOSTILE[4]])
+    page.locator("#incidents tbody tr").last.click()
+    expect(page.locator("#network .annotation")).to_contain_text([HOSTILE[1], HOSTILE[4]])
     assert page.locator("script").count() == 3
     assert page.locator("img, a").count() == 0
 
@@ -105,14 +109,18 @@ def test_a_calm_run_and_the_policy_against_other_scripts(show):
         (Run(steps=31), "No change found", 2),
         (Run(steps=85), "Alarm at 2024-03-01 01:23 UTC", 3),
         (Run(changes={80: []}), "Something changed at 2024-03-01 01:20 UTC", 2),
-        (Run(named(nx.empty_graph(1)), changes={80: [0]}, start=0), "n0 changed at snapshot 80", 3),
-        (Run(missing=1.0), "2 of 12 nodes changed at 2024-03-01 01:20 UTC", 4),
+        (Run(named(nx.empty_graph(1)), changes={80: [0]}, start=0), "n0 changed at snapshot 80", 2),
+        (
+            Run(missing=1.0, changes={80: [2, 3]}),
+            "2 of 12 nodes changed at 2024-03-01 01:20 UTC",
+            4,
+        ),
     ],
     ids=["empty", "one score", "not localized", "no nodes", "one untimed node", "missing"],
 )
 def test_unusual_runs(show, run, headline, plots):
     tab = show(run)
-    expect(tab.page.locator("h2")).to_have_text(headline)
+    expect(tab.page.locator("h2:visible")).to_have_text(headline)
     expect(tab.page.locator(".js-plotly-plot")).to_have_count(plots)
     for word in ("NaN", "undefined", "null", "Infinity", "1970"):
         assert word not in tab.page.locator("body").inner_text()
@@ -122,8 +130,12 @@ def test_hundreds_of_alarms_and_nodes_on_a_narrow_screen(show):
     changes = {step: [step % 600] for step in range(40, 6_000, 25)} | {3_015: [590, 599]}
     run = Run(named(nx.path_graph(600)), 6_000, changes)
     tab = show(run, width=360, color_scheme="dark")
-    expect(tab.page.locator("#alarms button")).to_have_count(len(changes))
-    expect(tab.page.locator("#alarms [aria-pressed=true]")).to_be_in_viewport()
+    expect(tab.page.locator("#incidents tbody tr")).to_have_count(len(changes))
+    expect(tab.page.locator("#list")).to_be_in_viewport()
+    expect(tab.page.locator("#incident")).to_be_hidden()
+    tab.page.get_by_role("button", name="Nodes", exact=True).click()
+    tab.page.locator("#incidents tbody tr").first.click()
+    assert tab.lit_nodes() == ["n590", "n599"]
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 360
     rows, columns = tab.plot("#timeline", "[plot.data[0].z.length, plot.data[0].z[0].length]")
     assert max(rows, columns) < 250

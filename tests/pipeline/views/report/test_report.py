@@ -141,5 +141,5 @@ def test_writing_midway_does_not_spoil_the_end(page):
 
 
 def test_a_path_that_cannot_be_written_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"absent/report\.html: cannot write the report"):
+    with pytest.raises(InputError, match=r"absent/report\.html: there is no folder"):
         Run().report().write(tmp_path / "absent" / "report.html")

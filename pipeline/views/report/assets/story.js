@@ -1,0 +1,115 @@
+// The run and the chosen incident, in sentences.
+
+const times = (ratio) => `${number(ratio, ratio < 1.1 ? 3 : 2)}×`;
+const bold = (text) => el("b", {}, text);
+
+/** The headline and the story of all incidents together. */
+function tellRun(view, clock) {
+  const { alarms: incidents, network } = view;
+  if (!incidents.length) return tellCalm(view);
+  const words = { ...STATUSES, new_normal: "became the new normal", unknown: "with no recorded end" };
+  const ends = tally(incidents.map(({ status }) => status)).map(([status, n]) => `${incidents.length > 1 ? `${whole(n)} ` : ""}${words[status]}`);
+  const headline = `${count(incidents.length, "incident")}: ${ends.join(", ")}`;
+  if (incidents.length === 1) return [headline, ""];
+  const top = strongest(incidents);
+  const story = [`The strongest is #${top.number}, which began ${clock.at} ${clock.name(began(top))}${clock.zone}.`];
+  const [source, n] = tally(incidents.flatMap(({ nodes }) => nodes.slice(0, 1)))[0] ?? [];
+  if (n > 1 && network.names.length > 1) story.push(`${shorten(network.names[source], 60)} is the most likely source of ${whole(n)} of them.`);
+  return [headline, story.join(" ")];
+}
+
+function tellCalm({ timeline, run, warmup }) {
+  if (!timeline) {
+    const story = `Scoring starts after a warm-up of ${count(warmup, "snapshot")}`;
+    return run ? ["Nothing was scored", `${story}.`] : ["No scores yet", `${story}, once a worker is running.`];
+  }
+  const { score, threshold } = timeline.points;
+  const closest = highest(score.map((value, i) => value / threshold[i]));
+  const scored = run ? ` in the ${count(run.steps - warmup, "snapshot")} after the warm-up` : "";
+  const story = closest < 1
+    ? `The score stayed below its threshold${scored}. At its highest it reached ${Math.floor(100 * Math.max(closest, 0))}% of it.`
+    : `No alarm was raised${scored}.`;
+  return ["No change found", story];
+}
+
+function tellBacktest({ known, own }) {
+  const late = own.delay === null ? "" : `, with a median delay of ${count(own.delay, "snapshot")}`;
+  const asked = own.asked === null ? "" : `, where the settings ask for about ${number(own.asked, 2)}`;
+  const repeats = own.repeats ? `, and ${count(own.repeats, "repeat")}` : "";
+  return ["It found ", bold(`${whole(own.found)} of your ${count(known.length, "known incident")}`), `${late}. `,
+    "Besides, it raised ", bold(own.false ? count(own.false, "false alarm") : "no false alarm"), `${asked}${repeats}.`];
+}
+
+function incidentHeadline(view, clock, incident) {
+  const { names } = view.network;
+  const { nodes, change } = incident;
+  const place = view.alarms.length > 1 ? `#${incident.number}: ` : "";
+  const when = `${clock.at} ${clock.name(began(incident))}${clock.zone}`;
+  if (!change) return `${place}Alarm ${when}`;
+  const who = nodes.length > 1 ? `${whole(nodes.length)} of ${whole(names.length)} nodes` : shorten(names[nodes[0]] ?? "Something", 60);
+  return `${place}${who} changed ${when}`;
+}
+
+/** Four questions, each with its answer as text and elements. */
+function account(view, clock, incident) {
+  const name = (node) => bold(shorten(view.network.names[node], 40));
+  return [
+    ["What happened", tellWhat(incident, name)],
+    ["Where", tellWhere(clock, incident, name)],
+    ["How it was caught", tellAlarm(view, clock, incident)],
+    ["Is it over?", tellEnd(view, clock, incident)],
+  ];
+}
+
+function tellWhat({ change, nodes, moves, examples }, name) {
+  if (!change) return ["The readings no longer look normal. Which nodes moved, and how, is not settled yet."];
+  if (!nodes.length) return ["The readings as a whole no longer looked normal."];
+  const kinds = tally(moves.filter((move) => move !== "neighbours"));
+  const counts = listed(kinds.map(([move, n], i) => `${i ? whole(n) : count(n, "node")} ${MOVES[move].did}`));
+  const told = examples.filter(({ move }, i) => examples.findIndex((each) => each.move === move) === i).slice(0, 2);
+  const sentences = told.flatMap((example) => {
+    const feature = example.n_features > 1 ? ` (${featureName(example.feature, example.n_features)})` : "";
+    return [glyph(example.move), name(example.node), `${feature} ${figures(example.move, example)}. `];
+  });
+  return [(nodes.length > 1 || !told.length) && `${counts || "Neighbouring nodes shifted a little together"}. `, ...sentences];
+}
+
+function tellWhere(clock, { change, nodes, regions, joined }, name) {
+  const [first, second, third] = nodes.slice(0, 3).map(name);
+  const words = !first ? ["No single node stands out. "]
+    : !second ? [change ? "At " : "The suspect is ", first, ". "]
+    : [change ? "The most likely source is " : "The first suspect is ", first, ", then ", second, third && " and ", third, ". "];
+  if (change && second) words.push(regions.length > 1 ? `The nodes form ${whole(regions.length)} separate regions. ` : "The nodes are connected. ");
+  if (joined.length) {
+    const when = `${clock.at} ${clock.name(joined[0])}`;
+    words.push("It spread to ", name(joined[0].node), ` ${when}${joined.length > 1 ? `, and to ${whole(joined.length - 1)} more` : ""}.`);
+  }
+  return words;
+}
+
+function tellAlarm(view, clock, incident) {
+  const { change, peak } = incident;
+  const words = !change ? [`The score has reached ${times(strength(incident))} its threshold. `] : [
+    incident.step > change.step
+      ? `The alarm came ${clock.between(change, incident)} later, ${clock.at} ${clock.name(incident)}. `
+      : "The alarm came at once. ",
+    peak === null ? "Its scores are older than the history shown. " : `The score reached ${times(strength(incident))} its threshold. `,
+  ];
+  if (!view.backtest) return words;
+  const { known, verdict } = againstKnown(view, incident);
+  if (known) return [...words, "It is your known incident ", bold(shorten(known.name, 60)), "."];
+  return [...words, verdict === "repeat" ? "It repeats an alarm, or comes late, for a known incident." : "It matches none of your known incidents."];
+}
+
+function tellEnd(view, clock, incident) {
+  const { status, end } = incident;
+  const when = end && `${clock.name(end)}, ${clock.between(began(incident), end)} after it began`;
+  if (status === "recovered") return [bold("Yes, it recovered. "), `The readings were back to their old normal by ${when}.`];
+  if (status === "new_normal") {
+    return [bold("It did not recover. "), `The change lasted, and from ${when}, it counts as normal. A low score after that does not mean that the readings went back.`];
+  }
+  if (status !== "open") return ["Unknown: it was raised by an older release, which did not say how incidents end. A low score does not mean that the readings went back."];
+  const latest = view.timeline?.latest;
+  const age = latest?.ts > began(incident).ts ? `, ${clock.between(began(incident), latest)} after it began` : "";
+  return [bold(view.run ? "No. " : "Not yet. "), view.run ? `It was still open when the recording ended${age}.` : `It is still open${age}.`];
+}
