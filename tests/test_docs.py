@@ -47,6 +47,12 @@ def test_the_python_examples(capsys):
     assert "changed at step 600" in capsys.readouterr().out
 
 
+def test_the_notebook_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(*blocks("docs/notebook.md", "python"), {})
+    assert "2024-03-03 02:00:00" in capsys.readouterr().out
+
+
 def test_the_readmes_first_run(tmp_path):
     [commands] = [block for block in blocks("README.md", "sh") if "ockg detect" in block]
     for line in commands.splitlines():

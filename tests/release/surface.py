@@ -35,7 +35,7 @@ def _described(name, thing):
         for member in vars(thing):
             if not member.startswith("_"):
                 yield from _described(f"{name}.{member}", getattr(thing, member))
-    elif inspect.isroutine(thing):
+    elif inspect.isroutine(thing) and callable(thing):
         yield from _arguments(name, thing)
 
 
