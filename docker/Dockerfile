@@ -21,9 +21,11 @@ COPY --from=build /opt/ockg /opt/ockg
 ENV PATH=/opt/ockg/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/ockg \
     OCKG_WORKER__HTTP_HOST=0.0.0.0 \
-    OCKG_WORKER__HTTP_PORT=9464
+    OCKG_WORKER__HTTP_PORT=9464 \
+    OCKG_NOTIFY__HTTP_HOST=0.0.0.0 \
+    OCKG_NOTIFY__HTTP_PORT=9564
 USER 10001
 WORKDIR /data
-EXPOSE 9464
+EXPOSE 9464 9564
 ENTRYPOINT ["ockg"]
 CMD ["run", "--config", "/etc/ockg/ockg.toml"]

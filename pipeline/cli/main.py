@@ -16,6 +16,7 @@ COMMANDS = {
     "graph": "Build a graph from coordinates or from correlations.",
     "init": "Write an ockg.toml for a recording and its graph.",
     "run": "Run a worker: join raw topics and detect changes.",
+    "notify": "Take incidents to Alertmanager and to a webhook.",
     "replay": "Send a recording to the raw topics.",
     "tail": "Print the events of an output topic.",
     "dashboard": "Serve a live view of the output topics.",
@@ -24,8 +25,8 @@ COMMANDS = {
     "simulate": "Write one of the paper's scenarios as a recording.",
     "evaluate": "Measure detection quality on the paper's scenarios.",
 }
-# They run a worker, which passes sockets between its processes and is ended by signals.
-_UNIX_COMMANDS = ("demo", "run")
+# They are ended by Unix signals, and a worker passes sockets between its processes.
+_UNIX_COMMANDS = ("demo", "notify", "run")
 
 
 class _LazyGroup(click.Group):

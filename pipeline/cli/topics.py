@@ -25,8 +25,8 @@ def create(config_path: Path) -> None:
     import asyncio
     import logging
 
-    from ockg.pipeline.kafka.admin import create_topics, list_topics
-    from ockg.pipeline.kafka.specs import own_specs
+    from ockg.pipeline.kafka.admin import create_topics, ensure_topics, list_topics
+    from ockg.pipeline.kafka.specs import notifier_specs, own_specs
     from ockg.pipeline.names import counted
 
     config, raw = _load(config_path)
@@ -35,7 +35,8 @@ def create(config_path: Path) -> None:
     raw_topics = [topic for topics in raw.values() for topic in topics.values()]
     before = asyncio.run(list_topics(config.kafka))
     partitions = asyncio.run(create_topics(config.kafka, raw_topics))
-    needed = {*raw_topics, *(spec.name for spec in own_specs(config.kafka, partitions))}
+    others = asyncio.run(ensure_topics(config.kafka, notifier_specs(config)))
+    needed = {*raw_topics, *others, *(spec.name for spec in own_specs(config.kafka, partitions))}
     new = len(needed - before.keys())
     click.echo(f"Created {counted(new, 'topic')}, and found {len(needed) - new:,} in place.")
 

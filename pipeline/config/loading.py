@@ -15,6 +15,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from ockg.pipeline.config.graph import GraphConfig
 from ockg.pipeline.config.kafka import KafkaConfig
+from ockg.pipeline.config.notify import NotifyConfig
 from ockg.pipeline.config.sections import Config, keys_of
 from ockg.pipeline.config.worker import WorkerConfig
 from ockg.pipeline.errors import InputError
@@ -31,6 +32,7 @@ _PASTED = re.compile(r"""(?P<text>"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|\xa0|^```\w*$
 _TABLES: dict[str, type[BaseModel]] = {
     "[kafka]": KafkaConfig,
     "[worker]": WorkerConfig,
+    "[notify]": NotifyConfig,
     "[graphs.NAME]": GraphConfig,
 }
 
@@ -43,6 +45,7 @@ class _Environment(BaseSettings):
     )
     kafka: Table | str = {}
     worker: Table | str = {}
+    notify: Table | str = {}
     graphs: Table | str = {}
 
 
@@ -122,6 +125,7 @@ def _unknown_keys(document: Table) -> Iterator[tuple[Place, str]]:
         ((), document, Config),
         (("kafka",), document.get("kafka"), KafkaConfig),
         (("worker",), document.get("worker"), WorkerConfig),
+        (("notify",), document.get("notify"), NotifyConfig),
     ]
     if isinstance(graphs := document.get("graphs"), dict):
         tables += [(("graphs", name), table, GraphConfig) for name, table in graphs.items()]

@@ -12,6 +12,7 @@ from pydantic import (
 from ockg.detector.settings import SETTINGS
 from ockg.pipeline.config.graph import GraphConfig
 from ockg.pipeline.config.kafka import KafkaConfig
+from ockg.pipeline.config.notify import NotifyConfig
 from ockg.pipeline.config.section import Section
 from ockg.pipeline.config.worker import WorkerConfig
 from ockg.pipeline.errors import InputError
@@ -30,6 +31,7 @@ class Config(Section):
 
     kafka: KafkaConfig = KafkaConfig()
     worker: WorkerConfig = WorkerConfig()
+    notify: NotifyConfig = NotifyConfig()
     graphs: dict[str, GraphConfig] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -18,8 +18,12 @@ def check_url(url: str) -> str:
     return url
 
 
+def has_login(url: str) -> bool:
+    return "@" in urlsplit(url).netloc
+
+
 def _without_login(url: str) -> str:
-    if "@" in urlsplit(url).netloc:
+    if has_login(url):
         raise ValueError("may not hold a user or a password. They have keys of their own.")
     return url
 

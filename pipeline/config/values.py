@@ -139,5 +139,6 @@ Counters = Annotated[tuple[str, ...], BeforeValidator(_counters)]
 Zone = Annotated[str, AfterValidator(parse_timezone)]
 Brokers = Annotated[str, BeforeValidator(_brokers)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
+COMMAS = BeforeValidator(_split)
 UPPER_CASE = BeforeValidator(_upper)
 LOWER_CASE = BeforeValidator(_lower)

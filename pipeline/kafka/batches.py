@@ -7,7 +7,7 @@ from aiokafka.record.default_records import DefaultRecordBatch
 
 from ockg.pipeline.errors import OckgError
 
-Record = tuple[bytes, bytes, Sequence[tuple[str, bytes]]]
+Record = tuple[bytes, bytes | None, Sequence[tuple[str, bytes]]]
 """A key, a value and headers."""
 
 _MOST_BYTES = 512 * 1024

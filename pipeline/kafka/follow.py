@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Callable, Iterable
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
@@ -26,11 +26,13 @@ async def follow(
     graph: str | None = None,
     from_beginning: bool = False,
     until_end: bool = False,
+    in_touch: Callable[[bool], None] = lambda _: None,
 ) -> AsyncGenerator[list[ConsumerRecord], None]:
     """Batches of records, in order for each topic and graph. Use it in `contextlib.aclosing`.
 
     With `until_end` it ends where the topics ended when it began. Otherwise it waits for topics
-    that do not exist yet, outlasts a broker's absence, and never ends.
+    that do not exist yet, outlasts a broker's absence, and never ends. `in_touch` is told
+    whether the topics can be read.
     """
     topics = [output_topic(kafka.prefix, output) for output in outputs]
     partitions, waited = await _partitions(kafka, topics, wait=not until_end)
@@ -43,6 +45,7 @@ async def follow(
                 consumer.seek(partition, end)
         quiet, away = 0, False
         while not (until_end and await _reached(consumer, ends)):
+            in_touch(not away)
             fetched = await consumer.getmany(timeout_ms=_POLL_MS)
             records = [
                 record
@@ -56,7 +59,7 @@ async def follow(
                 yield records
             quiet = 0 if fetched else quiet + 1
             # aiokafka retries in silence, so a lost broker looks like a quiet topic.
-            if quiet and quiet % _QUIET_POLLS == 0:
+            if (away and fetched) or (quiet and quiet % _QUIET_POLLS == 0):
                 away = await _is_away(kafka, was_away=away, fatal=until_end)
 
 

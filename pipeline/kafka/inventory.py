@@ -8,7 +8,7 @@ from typing import Any
 
 from ockg.pipeline.config import Config, KafkaConfig
 from ockg.pipeline.kafka.admin import allowed_specs, count_records, list_topics, own_partitions
-from ockg.pipeline.kafka.specs import TopicSpec, own_specs, raw_specs
+from ockg.pipeline.kafka.specs import TopicSpec, notifier_specs, own_specs, raw_specs
 from ockg.pipeline.names import counted
 from ockg.pipeline.text import printable
 from ockg.topics.names import graph_partition
@@ -50,6 +50,7 @@ async def take_inventory(config: Config, raw: RawTopics) -> list[Entry]:
     kafka = config.kafka
     every = await list_topics(kafka)
     specs = own_specs(kafka, own_partitions(kafka, every))
+    specs += notifier_specs(config)
     needed: list[tuple[str, str | None, str | None]] = [(spec.name, None, None) for spec in specs]
     for graph, topics in raw.items():
         shared = config.graphs[graph].shared_topic

@@ -26,7 +26,7 @@ class Publisher:
         self._producer = producer
         self._held: dict[TopicPartition, list[Record]] = defaultdict(list)
 
-    def add(self, partition: TopicPartition, key: bytes, value: bytes) -> None:
+    def add(self, partition: TopicPartition, key: bytes, value: bytes | None) -> None:
         self._held[partition].append((key, value, ()))
 
     async def flush(self) -> None:

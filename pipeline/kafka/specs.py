@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ockg.pipeline.config import KafkaConfig
+from ockg.pipeline.config import Config, KafkaConfig
 from ockg.topics.names import OUTPUTS, STATE_TABLES, output_topic, state_topic
 
 _MIB = 1 << 20
@@ -11,6 +11,7 @@ _MINUTE = 60_000
 
 MAX_EVENT_BYTES = 32 * _MIB
 
+_COMPACT = {"cleanup.policy": "compact"}
 _LARGE_RECORDS = {"max.message.bytes": tuple(str(MAX_EVENT_BYTES >> half) for half in range(5))}
 # Compaction spares the newest segment, so small segments are what bounds a changelog.
 _PROMPT_COMPACTION = {
@@ -40,11 +41,20 @@ def own_specs(kafka: KafkaConfig, partitions: int) -> list[TopicSpec]:
     """The output topics and the changelogs."""
     outputs = [output_topic(kafka.prefix, output) for output in OUTPUTS]
     changelogs = [state_topic(kafka.prefix, table) for table in STATE_TABLES]
-    compact = {"cleanup.policy": "compact"}
     return [
         *(TopicSpec(topic, partitions, _retention(kafka), _LARGE_RECORDS) for topic in outputs),
-        *(TopicSpec(topic, partitions, compact, _PROMPT_COMPACTION) for topic in changelogs),
+        *(TopicSpec(topic, partitions, _COMPACT, _PROMPT_COMPACTION) for topic in changelogs),
     ]
+
+
+def notifier_specs(config: Config) -> list[TopicSpec]:
+    return [ledger_spec(config.kafka)] if config.notify.destinations else []
+
+
+def ledger_spec(kafka: KafkaConfig) -> TopicSpec:
+    """Where `ockg notify` keeps what it has delivered. Its records hold whole events."""
+    topic = state_topic(kafka.prefix, "notify")
+    return TopicSpec(topic, 1, _COMPACT, _LARGE_RECORDS | _PROMPT_COMPACTION)
 
 
 def raw_specs(kafka: KafkaConfig, topics: Iterable[str]) -> list[TopicSpec]:

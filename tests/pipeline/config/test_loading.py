@@ -8,6 +8,7 @@ import pytest
 from ockg.detector import Settings
 from ockg.pipeline.config import GraphConfig, KafkaConfig, WorkerConfig, load_config
 from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.config.notify import NotifyConfig
 from ockg.pipeline.errors import InputError
 
 CLEAN = """\
@@ -190,7 +191,7 @@ def test_choosing_a_graph(load):
 DOCS = Path(__file__).parents[3] / "docs"
 
 
-@pytest.mark.parametrize("section", [KafkaConfig, WorkerConfig, GraphConfig])
+@pytest.mark.parametrize("section", [KafkaConfig, WorkerConfig, NotifyConfig, GraphConfig])
 def test_the_reference_page_is_the_declaration(section):
     rows = []
     for key, field in section.model_fields.items():
@@ -201,7 +202,9 @@ def test_the_reference_page_is_the_declaration(section):
     assert table in (DOCS / "configuration.md").read_text(), f"Put this in the page:\n{table}"
 
 
-@pytest.mark.parametrize("page", ["clusters.md", "configuration.md", "deployment.md", "events.md"])
+@pytest.mark.parametrize(
+    "page", ["alerting.md", "clusters.md", "configuration.md", "deployment.md", "events.md"]
+)
 def test_the_pages_examples_load(load, page):
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert examples
