@@ -1,5 +1,6 @@
 """Headless Chromium for the report's and the dashboard's tests."""
 
+import csv
 import os
 import shutil
 from contextlib import contextmanager
@@ -66,6 +67,12 @@ class Tab:
     def lit_nodes(self):
         return self.plot("#network", "plot.data.at(-1).hovertext.map(t => t.split('<br>')[0])")
 
+    def download(self, button):
+        """The rows of the CSV file that a button saves."""
+        with self.page.expect_download() as saving:
+            self.page.locator(button).click()
+        return list(csv.DictReader(saving.value.path().read_text("utf-8").splitlines()))
+
     def time_range(self):
         return self.plot("#timeline", "plot.layout.xaxis.range")
 
@@ -74,7 +81,7 @@ class Tab:
         element.scroll_into_view_if_needed()
         box = element.bounding_box()
         self.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] * height)
-        return self.page.locator(".hovertext")
+        return self.page.locator(".js-plotly-plot:hover .hovertext")
 
     def click_point(self, selector):
         self.hover(self.page.locator(selector).first).wait_for()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from ockg.pipeline.core.incidents import (
@@ -100,7 +101,10 @@ class IncidentLog:
     def to_json(self, timeline: Timeline) -> dict[str, Any]:
         entries = sorted(self.entries.values(), key=lambda entry: entry.incident.alarm.ts)
         return {
-            "alarms": [self._describe(entry, timeline) for entry in entries],
+            "alarms": [
+                self._describe(entry, _peak(entry, following, timeline))
+                for entry, following in zip_longest(entries, entries[1:])
+            ],
             "alarms_dropped": self._incidents_dropped,
             "notices": list(self._notices.values()),
             "notices_dropped": self._notices_dropped,
@@ -147,19 +151,16 @@ class IncidentLog:
     def _positions(self, names: Iterable[str]) -> list[int]:
         return [self._index[name] for name in names if name in self._index]
 
-    def _describe(self, entry: Entry, timeline: Timeline) -> dict[str, Any]:
+    def _describe(self, entry: Entry, peak: float | None) -> dict[str, Any]:
         incident = entry.incident
         alarm, found, end = incident.alarm, incident.localization, incident.end
-        ts = to_micros(alarm.ts)
-        newest = timeline.latest.ts if timeline.latest else ts
-        peak = timeline.peak(ts, to_micros(found.ts) if found else newest)
         regions = map(self._positions, regions_by_origin(found)) if found else ()
         return {
             "id": alarm.id,
             **_moment(alarm.step, alarm.ts),
             "score": alarm.score,
             "threshold": alarm.threshold,
-            "peak": None if peak is None else max(peak, alarm.score),
+            "peak": peak,
             "status": entry.status,
             "nodes": self._positions(incident.nodes),
             "moves": entry.moves,
@@ -183,6 +184,19 @@ class IncidentLog:
             "n_features": example.n_features,
             **explain(example.change),
         }
+
+
+def _peak(entry: Entry, following: Entry | None, timeline: Timeline) -> float | None:
+    """The highest score until its end or the next alarm, if the timeline holds that time."""
+    if timeline.latest is None:
+        return None
+    alarm = entry.incident.alarm
+    last = entry.incident.end if entry.will_end else entry.incident.localization
+    until = to_micros(last.ts) if last else timeline.latest.ts
+    if following:
+        until = min(until, to_micros(following.incident.alarm.ts) - 1)
+    peak = timeline.peak(to_micros(alarm.ts), until)
+    return None if peak is None else max(peak, alarm.score)
 
 
 def _examples(ranked: list[ChangedNode], moves: list[str]) -> list[Example]:

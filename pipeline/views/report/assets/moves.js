@@ -33,7 +33,7 @@ const glyph = (move) => toned("glyph", MOVES[move].tone, MOVES[move].mark);
 const pill = (tone, text) => toned("pill", tone, text);
 
 const began = (incident) => incident.change ?? incident;
-const strength = (incident) => (incident.peak ?? incident.score) / incident.threshold;
+const strength = (incident) => incident.peak ?? incident.score;
 const strongest = (incidents) => incidents.toSorted((a, b) => strength(a) - strength(b)).at(-1);
 
 /** Each node of an incident with its move, the most likely source first. */
@@ -48,9 +48,18 @@ function tally(values) {
   return [...counts].sort((a, b) => b[1] - a[1]);
 }
 
+/** Moves that say little of the node itself. */
+const isMinor = (move) => move === "neighbours" || move === "joined";
+
+/** An incident's kinds of move with their counts: the source's first, and the minor ones last. */
+function kindsOf(incident) {
+  const kinds = Map.groupBy(movesOf(incident).values(), (move) => move);
+  return [...kinds].map(([move, all]) => [move, all.length]).sort((a, b) => isMinor(a[0]) - isMinor(b[0]));
+}
+
 /** Such as "▼ 9 fell", for each move of an incident. */
 function moveCounts(incident) {
-  return tally(movesOf(incident).values()).map(([move, n]) =>
+  return kindsOf(incident).map(([move, n]) =>
     el("span", {}, glyph(move), `${whole(n)} ${n > 1 ? MOVES[move].did : MOVES[move].did.replace("their", "its")}`));
 }
 

@@ -33,7 +33,9 @@ class NetworkMap {
     const order = new Set([...incident.examples.map(({ node }) => node), ...moves.keys()]);
     return [...order].map((node) => {
       const { symbol, tone, did } = MOVES[moves.get(node)];
-      return { node, symbol, tone, size: symbol.startsWith("triangle") ? size + 1 : size - 2, hover: `${plotText(view.network.names[node])}<br>${did}` };
+      const minor = isMinor(moves.get(node));
+      const own = minor ? this.dotSize + 1 : symbol.startsWith("triangle") ? size + 1 : size - 2;
+      return { node, symbol, tone, minor, size: own, hover: `${plotText(view.network.names[node])}<br>${did}` };
     });
   }
 
@@ -71,8 +73,9 @@ class NetworkMap {
   /** What is in view, true to scale and with room for names: pixels a unit, and the two ranges. */
   frame() {
     const { clientWidth: width, clientHeight: height } = this.element;
-    const isFocused = this.incident && this.marked.length && this.view.network.names.length > WHOLE_GRAPH_NODES;
-    const [left, right, bottom, top] = this.zoom ?? (isFocused ? this.boxOf(this.marked.map(({ node }) => node)) : this.whole);
+    const main = this.marked.filter(({ minor }) => !minor).map(({ node }) => node);
+    const isFocused = this.incident && main.length && this.view.network.names.length > WHOLE_GRAPH_NODES;
+    const [left, right, bottom, top] = this.zoom ?? (isFocused ? this.boxOf(main) : this.whole);
     const least = this.zoom ? 1e-3 : 0.4;
     const fit = ([l, r, b, t], smallest) => Math.min(0.8 * width / Math.max(r - l, smallest), 0.9 * height / Math.max(t - b, smallest));
     const scale = fit([left, right, bottom, top], least);
@@ -107,7 +110,7 @@ class NetworkMap {
       dots(rest, rest.map((node) => plotText(names[node])), { color: colour("node"), size: this.dotSize, opacity: 0.7 }),
       dots([...lit], marked.map(({ hover }) => hover), {
         symbol: marked.map(({ symbol }) => symbol), size: marked.map(({ size }) => size), color: marked.map(({ tone }) => colour(tone)),
-        line: { color: colour("card"), width: marked.map(({ symbol }) => (symbol.endsWith("open") ? 2 : 0.8)) }, opacity: 1,
+        line: { color: colour("card"), width: marked.map(({ symbol }) => (symbol.endsWith("open") ? 1.5 : 0.8)) }, opacity: 1,
       }),
     ];
     draw(element, traces, {

@@ -22,8 +22,7 @@ function showSummary(view, clock) {
   say("headline", headline);
   say("story", story);
   fill("tested", ...(view.backtest ? tellBacktest(view.backtest) : []));
-  // An only incident is the whole story.
-  byId("summary").hidden = view.alarms.length === 1 && !view.backtest;
+  byId("summary").hidden = !headline && !view.backtest;
 }
 
 function showIncident(view, clock, incident) {
@@ -53,7 +52,7 @@ function listIncidents(view, clock, isLive, onChoose) {
     { title: "Most likely source", cell: source, key: source },
     { title: "Nodes", cell: (each) => whole(movesOf(each).size), key: (each) => movesOf(each).size, isFigure: true },
     { title: "What moved", cell: (each) => moveCounts(each).slice(0, 3) },
-    { title: "Score ÷ threshold", cell: (each) => times(strength(each)), key: strength, isFigure: true },
+    { title: "Peak score", cell: (each) => number(strength(each)), key: strength, isFigure: true },
     ...(view.backtest ? [{ title: "Known incident", cell: against, key: against }] : []),
   ];
   fillTable("incidents", columns, isLive ? view.alarms.toReversed() : view.alarms, { idOf: ({ id }) => id, onChoose });

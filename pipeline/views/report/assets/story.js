@@ -1,6 +1,5 @@
 // The run and the chosen incident, in sentences.
 
-const times = (ratio) => `${number(ratio, ratio < 1.1 ? 3 : 2)}×`;
 const bold = (text) => el("b", {}, text);
 
 /** The headline and the story of all incidents together. */
@@ -8,9 +7,10 @@ function tellRun(view, clock) {
   const { alarms: incidents, network } = view;
   if (!incidents.length) return tellCalm(view);
   const words = { ...STATUSES, new_normal: "became the new normal", unknown: "with no recorded end" };
-  const ends = tally(incidents.map(({ status }) => status)).map(([status, n]) => `${incidents.length > 1 ? `${whole(n)} ` : ""}${words[status]}`);
+  // An only incident is the whole story.
+  if (incidents.length === 1) return ["", ""];
+  const ends = tally(incidents.map(({ status }) => status)).map(([status, n]) => `${n < incidents.length ? whole(n) : n > 2 ? "all" : "both"} ${words[status]}`);
   const headline = `${count(incidents.length, "incident")}: ${ends.join(", ")}`;
-  if (incidents.length === 1) return [headline, ""];
   const top = strongest(incidents);
   const story = [`The strongest is #${top.number}, which began ${clock.at} ${clock.name(began(top))}${clock.zone}.`];
   const [source, n] = tally(incidents.flatMap(({ nodes }) => nodes.slice(0, 1)))[0] ?? [];
@@ -24,10 +24,11 @@ function tellCalm({ timeline, run, warmup }) {
     return run ? ["Nothing was scored", `${story}.`] : ["No scores yet", `${story}, once a worker is running.`];
   }
   const { score, threshold } = timeline.points;
-  const closest = highest(score.map((value, i) => value / threshold[i]));
+  const room = score.map((value, i) => threshold[i] - value);
+  const closest = room.indexOf(lowest(room));
   const scored = run ? ` in the ${count(run.steps - warmup, "snapshot")} after the warm-up` : "";
-  const story = closest < 1
-    ? `The score stayed below its threshold${scored}. At its highest it reached ${Math.floor(100 * Math.max(closest, 0))}% of it.`
+  const story = room[closest] > 0
+    ? `The score stayed below its threshold${scored}. It came closest with ${number(score[closest])} against ${number(threshold[closest])}.`
     : `No alarm was raised${scored}.`;
   return ["No change found", story];
 }
@@ -61,10 +62,11 @@ function account(view, clock, incident) {
   ];
 }
 
-function tellWhat({ change, nodes, moves, examples }, name) {
+function tellWhat(incident, name) {
+  const { change, nodes, examples } = incident;
   if (!change) return ["The readings no longer look normal. Which nodes moved, and how, is not settled yet."];
   if (!nodes.length) return ["The readings as a whole no longer looked normal."];
-  const kinds = tally(moves.filter((move) => move !== "neighbours"));
+  const kinds = kindsOf(incident).filter(([move]) => !isMinor(move));
   const counts = listed(kinds.map(([move, n], i) => `${i ? whole(n) : count(n, "node")} ${MOVES[move].did}`));
   const told = examples.filter(({ move }, i) => examples.findIndex((each) => each.move === move) === i).slice(0, 2);
   const sentences = told.flatMap((example) => {
@@ -89,11 +91,12 @@ function tellWhere(clock, { change, nodes, regions, joined }, name) {
 
 function tellAlarm(view, clock, incident) {
   const { change, peak } = incident;
-  const words = !change ? [`The score has reached ${times(strength(incident))} its threshold. `] : [
+  const reached = `reached ${number(strength(incident))}, against a threshold of ${number(incident.threshold)}. `;
+  const words = !change ? [`The score has ${reached}`] : [
     incident.step > change.step
       ? `The alarm came ${clock.between(change, incident)} later, ${clock.at} ${clock.name(incident)}. `
       : "The alarm came at once. ",
-    peak === null ? "Its scores are older than the history shown. " : `The score reached ${times(strength(incident))} its threshold. `,
+    peak === null ? "Its scores are older than the history shown. " : `The score ${reached}`,
   ];
   if (!view.backtest) return words;
   const { known, verdict } = againstKnown(view, incident);
@@ -103,12 +106,12 @@ function tellAlarm(view, clock, incident) {
 
 function tellEnd(view, clock, incident) {
   const { status, end } = incident;
-  const when = end && `${clock.name(end)}, ${clock.between(began(incident), end)} after it began`;
+  const when = end && `${clock.name(end)}, after ${clock.between(began(incident), end)}`;
   if (status === "recovered") return [bold("Yes, it recovered. "), `The readings were back to their old normal by ${when}.`];
   if (status === "new_normal") {
-    return [bold("It did not recover. "), `The change lasted, and from ${when}, it counts as normal. A low score after that does not mean that the readings went back.`];
+    return [bold("It did not recover. "), `The change lasted, and was accepted as the new normal ${clock.at} ${when}.`];
   }
-  if (status !== "open") return ["Unknown: it was raised by an older release, which did not say how incidents end. A low score does not mean that the readings went back."];
+  if (status !== "open") return ["Unknown: it was raised by an older release, which did not say how incidents end."];
   const latest = view.timeline?.latest;
   const age = latest?.ts > began(incident).ts ? `, ${clock.between(began(incident), latest)} after it began` : "";
   return [bold(view.run ? "No. " : "Not yet. "), view.run ? `It was still open when the recording ended${age}.` : `It is still open${age}.`];

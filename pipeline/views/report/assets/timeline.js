@@ -1,9 +1,10 @@
 // One time axis. From the top: incidents, some nodes' readings, the score, and every node's score.
 
 const TIMELINE_MARGIN = { l: 64, r: 58, t: 20, b: 42 };
-const PANEL_GAP = 10;
+const PANEL_GAP = 14;
 // A long warm-up is shown only for this share of the time after it.
 const LEAD_IN = 0.25;
+const LULLS = { open: "the incident is still open", new_normal: "the change became normal", unknown: "the change may go on" };
 
 class Timeline {
   constructor(onChoose) {
@@ -165,12 +166,27 @@ class Timeline {
       labels.push({ text, x: clock.x(warmup[1] - (room * pixel) / 2), yref: "paper", y: (ofScore[0] + ofScore[1]) / 2, yanchor: "middle" });
     }
     if (!incident) return labels;
-    const [start, end] = this.span;
+    const [start] = this.span;
     if (isShown(start)) labels.push(onTop(incident.change ? "began" : "alarm", start, "center", "text"));
-    if (incident.status === "new_normal" && isShown(end) && (range[1] - end) / pixel > 170) {
-      const text = "accepted as normal from here:<br>the score is low, the change stays";
-      labels.push({ ...onTop(text, end, "left", "new_normal"), y: ofScore[1], yanchor: "top", align: "left", xshift: 4, bgcolor: colour("card") });
+    const lull = this.lull;
+    if (lull !== undefined && isShown(lull)) {
+      const text = `a low score is no recovery:<br>${LULLS[incident.status]}`;
+      const place = (range[1] - lull) / pixel > 190 ? { x: clock.x(lull), xshift: 8 } : { xref: "paper", x: 1, xanchor: "right" };
+      labels.push({ ...onTop(text, lull, "left", incident.status), ...place, y: ofScore[1], yanchor: "top", align: "left", bgcolor: colour("card"), opacity: 0.9 });
     }
     return labels;
+  }
+
+  /** Where the score fell for a window or more, though the chosen incident did not recover. */
+  get lull() {
+    const { incident, clock, view } = this;
+    if (!LULLS[incident.status] || incident.peak === null) return undefined;
+    const { points } = view.timeline;
+    let since;
+    for (const [i, position] of clock.positions(points).entries()) {
+      if (position <= clock.position(incident) || points.score[i] > points.threshold[i]) since = undefined;
+      else if (position - (since ??= position) >= view.window * clock.tick) return since;
+    }
+    return undefined;
   }
 }

@@ -1,10 +1,14 @@
 """The report as a browser shows it."""
 
+from dataclasses import replace
+
 import networkx as nx
 import pytest
 from playwright.sync_api import expect
 
 from harness.browser import HOSTILE, Tab, chromium
+from ockg.pipeline.core.backtest import Backtest, KnownIncident, count_alarms
+from ockg.pipeline.views.notebook import framed
 from tests.pipeline.views.report.made_up import Run, named
 
 pytestmark = pytest.mark.browser
@@ -21,8 +25,9 @@ def show(browser, tmp_path):
     """Opens a run's report. Afterwards, it must have asked for nothing and logged nothing."""
     path, tabs = tmp_path / "report.html", []
 
-    def show(run, **options):
-        run.report().write(path)
+    def show(run, prepare=lambda report: None, **options):
+        prepare(report := run.report())
+        report.write(path)
         tabs.append(Tab(browser, path.as_uri(), **options))
         return tabs[-1]
 
@@ -68,6 +73,97 @@ def test_it_opens_on_the_strongest_change_and_follows_the_user(show):
     expect(page.locator("#timeline .y2tick")).to_have_text(["n2", "n3"])
 
 
+@pytest.mark.parametrize(
+    ("outcome", "answer", "remark"),
+    [
+        ("recovered", "Yes, it recovered. The readings were back", None),
+        ("new_normal", "new normal at 2024-03-01 01:40, after 20 minutes", "change became normal"),
+        (None, "No. It was still open when the recording ended", "the incident is still open"),
+    ],
+)
+def test_it_says_whether_it_is_over_and_that_a_low_score_does_not(show, outcome, answer, remark):
+    page = show(Run(changes={80: [2, 3]}, outcomes={80: outcome})).page
+    expect(page.locator("#account dd").last).to_contain_text(answer)
+    expect(page.locator("#timeline .annotation", has_text="warm-")).to_be_visible()
+    remarks = page.locator("#timeline .annotation", has_text="a low score is no recovery")
+    expect(remarks).to_contain_text([remark]) if remark else expect(remarks).to_have_count(0)
+
+
+def test_nodes_go_by_their_labels_and_are_marked_by_the_way_they_moved(show):
+    run = Run(changes={80: [2, 3, 4, 5]})
+    nx.set_node_attributes(run.graph, {"n2": "Main pump", "n3": "=Tank, east"}, "label")
+    found = run.localization(80)
+    rose, fell, odd, bystander = found.nodes
+    [shift] = rose.features
+    steady = (replace(shift, moved=(), level_after=0),)
+    nodes = (
+        rose,
+        replace(fell, features=(replace(shift, level_after=-2),)),
+        replace(odd, features=steady, reason="relation"),
+        replace(bystander, features=steady, reason="neighbours"),
+    )
+    run.localization = lambda _: replace(found, nodes=nodes)
+    tab = show(run, prepare=lambda report: report.add_events([run.spread(80, "n6")]))
+    page = tab.page
+    expect(page.locator("#legend > span")).to_have_text(
+        [
+            "▲1 rose",
+            "▼1 fell",
+            "✚1 broke ranks",
+            "○1 named for its neighbours' sake",
+            "●1 joined later",
+        ]
+    )
+    assert len(set(tab.plot("#network", "plot.data.at(-1).marker.color"))) == 5
+    expect(page.locator("#network .annotation")).to_contain_text(["Main pump", "=Tank, east"])
+    expect(page.locator("#signals .card").nth(2)).to_contain_text("no longer moves with its")
+    expect(page.locator("#account")).to_contain_text("It spread to n6 at 2024-03-01 01:32.")
+
+    rows = tab.download("#save-nodes")
+    assert [(row["node"], row["label"], row["move"]) for row in rows[:2]] == [
+        ("n2", "Main pump", "up"),
+        ("n3", "'=Tank, east", "down"),
+    ]
+    [incident] = tab.download("#save-incidents")
+    assert (incident["began"], incident["status"]) == ("2024-03-01T01:20:00Z", "recovered")
+
+
+def test_the_back_test(show):
+    run, spans = Run(), [(78, 90), (120, 122)]
+    known = [
+        KnownIncident(HOSTILE[i], a, b, run.ts(a), run.ts(b)) for i, (a, b) in enumerate(spans)
+    ]
+    own, eager = (count_alarms(steps, spans, 10) for steps in ([83, 153], [40, 80, 121, 150]))
+    backtest = Backtest(known, 170, 10_000, own, {100: eager})
+    tab = show(run, prepare=lambda report: setattr(report, "backtest", backtest))
+    page = tab.page
+    expect(page.locator("#tested")).to_contain_text("1 of your 2 known incidents")
+    expect(page.locator("#incidents td:last-child")).to_have_text([HOSTILE[0], "false alarm"])
+    expect(page.locator("#known td:last-child")).to_have_text(["Found5 minutes late", "Missed"])
+    assert tab.plot("#timeline", "plot.layout.shapes[2].path").startswith("M2024-03-01_01:17:30")
+    assert tab.plot("#tradeoff", "[plot.data[0].text, plot.data[0].y]") == [
+        ["100", "10K (this run)"],
+        [2, 1],
+    ]
+    assert [row["false"] for row in tab.download("#save-rates")] == ["2", "1"]
+    assert [row["found"] for row in tab.download("#save-known")] == ["true", "false"]
+    page.locator("#known tbody tr").last.click()
+    start, end = tab.time_range()
+    assert "2024-03-01 01:25" < start < "2024-03-01 02:00" < end < "2024-03-01 02:40"
+
+
+def test_it_works_inside_a_notebooks_frame(browser, tmp_path):
+    path = tmp_path / "notebook.html"
+    path.write_text(f"<meta charset=utf-8>{framed(Run().report().page())}", "utf-8")
+    tab = Tab(browser, path.as_uri())
+    frame = tab.page.frame_locator("iframe")
+    frame.locator("#incidents tbody tr").last.click()
+    expect(frame.locator("#signals h4")).to_have_text(["n9"])
+    expect(frame.locator("#signals .js-line")).to_have_count(1)
+    assert tab.complaints == []
+    tab.page.close()
+
+
 def test_names_stay_text(show):
     script = HOSTILE[0]
     graph = nx.path_graph([*HOSTILE, "bell\a"])
@@ -94,7 +190,7 @@ def test_names_stay_text(show):
 
 def test_a_calm_run_and_the_policy_against_other_scripts(show):
     tab = show(Run(changes={}))
-    expect(tab.page.locator("#story")).to_contain_text("At its highest it reached 37% of it.")
+    expect(tab.page.locator("#story")).to_contain_text("It came closest with 1.5 against 4.")
     tab.page.evaluate(
         "document.body.append(Object.assign(document.createElement('script'), {text: 'ran = 1'}))"
     )
