@@ -35,7 +35,7 @@ def new_report(trial: Trial) -> Report:
         trial.settings,
         timed=trial.recording.timed,
         sources=sources,
-        notes=[*trial.notes, *(f"Skipped {what}." for what in trial.recording.skipped)],
+        notes=[*trial.notes, *trial.skipped],
     )
 
 

@@ -2,12 +2,14 @@
 
 import csv
 import io
+import re
 import sys
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Self
+from zoneinfo import available_timezones
 
 import numpy as np
 import pyarrow as pa
@@ -27,9 +29,9 @@ def to_table(frame: Any, nodes: Sequence[Hashable] = ()) -> pa.Table:
     if _library_of(frame) == "polars":
         frame = frame.collect() if hasattr(frame, "collect") else frame
         return (frame.to_frame() if type(frame).__name__ == "Series" else frame).to_arrow()
-    if isinstance(frame, np.ndarray):
-        return _from_array(frame, nodes)
     try:
+        if isinstance(frame, np.ndarray | list):
+            return _from_array(np.asarray(frame, float), nodes)
         return pa.table(frame)
     except (TypeError, ValueError):
         raise InputError(
@@ -38,16 +40,30 @@ def to_table(frame: Any, nodes: Sequence[Hashable] = ()) -> pa.Table:
 
 
 def to_labels(labels: Any) -> SmallTable:
-    """From a frame, or from pairs of a start and an end."""
+    """From a frame, from starts or pairs of a start and an end, or from a mark for each row."""
+    rows: list[Sequence[object]]
     if _library_of(labels) or isinstance(labels, pa.Table | Mapping):
         table = to_table(labels)
         rows = [table.column_names, *zip(*table.to_pydict().values(), strict=True)]
+    elif isinstance(labels, Iterable):
+        rows = [
+            [*each] if isinstance(each, tuple | list | np.ndarray) else [each] for each in labels
+        ]
+        are_marks = len(rows) > 2 and all(row in ([0], [1]) for row in rows)
+        rows.insert(0, ["label"] if are_marks else ["start", "end", "name"])
     else:
-        spans = (each if isinstance(each, tuple | list) else [each] for each in labels)
-        rows = [("start", "end", "name"), *spans]
+        raise InputError(f"labels must be a frame, a list or a path: got {labels!r}.")
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return SmallTable("labels", text.getvalue())
+
+
+def zone_of(table: pa.Table) -> str | None:
+    """The name of the zone that the table's times are in, if they have one."""
+    zone = next((kind.tz for kind in table.schema.types if pa.types.is_timestamp(kind)), None)
+    if zone and (hours := re.fullmatch(r"([+-]\d\d):00", zone)):
+        zone = f"Etc/GMT{-int(hours[1]):+}"
+    return zone if zone in available_timezones() else None
 
 
 @dataclass(frozen=True)
@@ -69,7 +85,8 @@ class FrameMaker:
         if _library_of(given) == "pandas":
             nodes = [*getattr(given, "columns", ()), *nodes]
         kinds = [] if table is None else table.schema.types
-        zones = (kind.tz or zone for kind in kinds if pa.types.is_timestamp(kind))
+        times = (kind for kind in kinds if pa.types.is_timestamp(kind) or pa.types.is_date(kind))
+        zones = (getattr(kind, "tz", None) or zone for kind in times)
         unlike = {tidy(str(node)): node for node in nodes if not isinstance(node, str)}
         return cls(library, next(zones, zone or "UTC"), unlike)
 
@@ -121,7 +138,7 @@ def _from_pandas(frame: Any) -> pa.Table:
         elif isinstance(values, pandas.TimedeltaIndex):
             name, values = "seconds", values.total_seconds()
         if isinstance(values, pandas.DatetimeIndex):
-            named.append((name or "ts", values))
+            named.append((name or ("timestamp" if "ts" in frame else "ts"), values))
         elif name is not None or not pandas.api.types.is_integer_dtype(values):
             named.append((name or "", values))
     named += frame.items()

@@ -17,7 +17,7 @@ from ockg.detector.errors import DetectorError
 from ockg.detector.settings import SETTINGS, Settings
 from ockg.pipeline.batch import tables
 from ockg.pipeline.batch.detection import new_report, run_trial
-from ockg.pipeline.batch.frames import FrameMaker, to_labels, to_table
+from ockg.pipeline.batch.frames import FrameMaker, to_labels, to_table, zone_of
 from ockg.pipeline.batch.scores import node_headings
 from ockg.pipeline.batch.trial import Request, Trial, open_trial
 from ockg.pipeline.config.reading import ReadingOptions
@@ -25,7 +25,7 @@ from ockg.pipeline.core.incidents import Finding, gather
 from ockg.pipeline.core.monitor import Verdict
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.tables.small import SmallTable
-from ockg.pipeline.names import counted, suggestion
+from ockg.pipeline.names import counted, suggestion, tidy
 from ockg.pipeline.outputs import check_outputs
 from ockg.pipeline.progress import Progress, no_progress
 from ockg.pipeline.views import console, notebook
@@ -64,12 +64,14 @@ def detect(
     bar: Progress = notebook.progress if notebook.in_notebook() else console.progress
     bar = bar if progress else no_progress
     with _errors_for_python():
-        settings, reading = _sort_options(options)
         if not isinstance(graph, nx.Graph | str | os.PathLike | None):
             raise InputError(f"graph must be a networkx graph, a path or None: got {type(graph)}.")
         nodes: list[Hashable] = list(graph) if isinstance(graph, nx.Graph) else []
         paths = _paths(frame)
         table = None if paths else to_table(frame, nodes)
+        # The frame's zone says where a day begins, and what a label without an offset means.
+        zone = None if table is None else zone_of(table)
+        settings, reading = _sort_options({"timezone": zone} | options)
         request = Request(
             data=paths or table,
             graph=Path(graph) if isinstance(graph, str | os.PathLike) else graph,
@@ -81,6 +83,8 @@ def detect(
         )
         frames = FrameMaker.like(frame, table, nodes, reading.timezone)
         with open_trial(request, bar, lambda text: console.note(_in_keywords(text))) as trial:
+            for remark in trial.skipped:
+                console.note(_in_keywords(remark))
             return Run(trial, frames, bar)
 
 
@@ -93,8 +97,8 @@ class Run:
     def __init__(self, trial: Trial, frames: FrameMaker, progress: Progress) -> None:
         self.graph: nx.Graph = trial.graph
         """as it was used, or built"""
-        self.notes: list[str] = list(map(_in_keywords, trial.notes))
-        """what was assumed in reading, as sentences"""
+        self.notes: list[str] = list(map(_in_keywords, (*trial.notes, *trial.skipped)))
+        """what was assumed and left out in reading, as sentences"""
         self.events: list[Finding] = []
         """the alarms, localizations and notices, as `ockg.topics` has them"""
         self._frames, self._timed = frames, trial.recording.timed
@@ -177,8 +181,10 @@ class Run:
 def _sort_options(options: Mapping[str, Any]) -> tuple[Settings, ReadingOptions]:
     for name in options.keys() - _OPTIONS:
         raise InputError(f"{name!r} is not an option{suggestion(name, _OPTIONS)}.")
-    settings = Settings(**{name: options[name] for name in options.keys() & SETTINGS})
-    return settings, ReadingOptions.of(**{name: options.get(name) for name in _READING})
+    given = {name: options[name] for name in options.keys() & SETTINGS}
+    if isinstance(by_node := given.get("node_threshold"), Mapping):
+        given["node_threshold"] = {tidy(str(node)): value for node, value in by_node.items()}
+    return Settings(**given), ReadingOptions.of(**{name: options.get(name) for name in _READING})
 
 
 def _paths(given: Any) -> Sequence[Path]:

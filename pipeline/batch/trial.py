@@ -69,6 +69,10 @@ class Trial:
     def settings(self) -> Settings:
         return self.request.settings
 
+    @property
+    def skipped(self) -> list[str]:
+        return [f"Skipped {what}." for what in self.recording.skipped]
+
 
 @contextmanager
 def open_trial(request: Request, progress: Progress, say: Callable[[str], None]) -> Iterator[Trial]:

@@ -1,7 +1,8 @@
-"""The incidents that people remember: a table of starts, and perhaps ends and names."""
+"""The incidents that people remember: a table of their starts, or a mark for each snapshot."""
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,8 @@ _ENDS = tuple(
 )
 _NAMES = ("name", "title", "incident", "label", "description", "summary", "event", "id")
 _RECORDINGS = ("recording", "case", "file", "graph")
+_MARK_COLUMNS = ("label", "anomaly", "isanomaly", "incident", "attack", "fault", "flag")
+_MARKS = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
 # A longer number is a date, or seconds since 1970.
 _STEP_DIGITS = 7
 
@@ -46,16 +49,19 @@ def read_known_incidents(
     `names` are what the recording goes by, for a table that covers several.
     """
     header, *rows = table.rows
+    rows = _own_rows(table, rows, names)
+    if len(rows) > (recording.slots - warmup) / 2:
+        header, rows = _marked_stretches(table, rows, recording.slots) or (header, rows)
     start, end, name = (find_column(header.cells, words) for words in (_STARTS, _ENDS, _NAMES))
     if start is None:
         raise InputError(
             f'{table.name} needs a "start" column, and may have an "end" and a "name". '
             f"It has {listed(header.cells)}."
         )
-    if not (rows := _own_rows(table, rows, names)):
+    if not rows:
         raise InputError(f"{table.name} lists no incidents.")
     grid = np.fromiter((snapshot.ts for snapshot in recording.snapshots(recording.nodes)), np.int64)
-    clock = _Clock(table, grid, recording, options)
+    clock = _Clock(table, header, grid, recording, options)
     starts = clock.times(rows, start)
     ends = starts.copy()
     if ended := [i for i, row in enumerate(rows) if _cell(row, end)]:
@@ -96,16 +102,17 @@ class _Clock:
     def __init__(
         self,
         table: SmallTable,
+        header: Row,
         grid: NDArray[np.int64],
         recording: Recording,
         options: ReadingOptions,
     ) -> None:
         self.notes: dict[str, None] = {}
         self._table, self._grid, self._recording = table, grid, recording
-        self._options = options
+        self._header, self._options = header, options
 
     def times(self, rows: list[Row], column: int) -> NDArray[np.int64]:
-        heading, cells = self._table.rows[0].cells[column], [_cell(row, column) for row in rows]
+        heading, cells = self._header.cells[column], [_cell(row, column) for row in rows]
 
         def place(i: int) -> str:
             return self._table.place(rows[i], column, heading)
@@ -170,6 +177,29 @@ def _own_rows(table: SmallTable, rows: list[Row], names: Collection[str]) -> lis
             f"this recording is none of them. Name it with --graph-name, or keep only its rows."
         )
     return own or rows
+
+
+def _marked_stretches(
+    table: SmallTable, rows: list[Row], slots: int
+) -> tuple[Row, list[Row]] | None:
+    """A row for each snapshot, marked 0 or 1, as a header and a row for each stretch of 1s."""
+    header = table.rows[0]
+    time, mark = find_column(header.cells, _STARTS), find_column(header.cells, _MARK_COLUMNS)
+    others = [i for i, name in enumerate(header.cells) if i != time]
+    if mark is None and len(others) == 1:
+        mark = others[0]
+    marks = [_MARKS.get(_cell(row, mark).casefold()) for row in rows]
+    if None in marks or find_column(header.cells, _ENDS) is not None:
+        return None
+    if time is None and len(rows) != slots:
+        raise InputError(
+            f"{table.name} marks {counted(len(rows), 'row')}, and the recording has "
+            f'{counted(slots, "snapshot")}. Give it a "time" column.'
+        )
+    times = [str(i) if time is None else _cell(row, time) for i, row in enumerate(rows)]
+    runs = ([*run] for is_marked, run in groupby(range(len(rows)), marks.__getitem__) if is_marked)
+    stretches = [Row(rows[run[0]].line, [times[run[0]], times[run[-1]]]) for run in runs]
+    return Row(header.line, ["start", "end"]), stretches
 
 
 def _cell(row: Row, column: int | None) -> str:

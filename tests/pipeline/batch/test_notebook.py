@@ -1,7 +1,7 @@
 import doctest
 import subprocess
 import sys
-from datetime import timedelta
+from datetime import timedelta, timezone
 from pathlib import Path
 
 import nbformat
@@ -85,8 +85,32 @@ def test_naive_times_stay_naive_unless_a_zone_is_given(wide, zone):
     assert run.scores.index.equals(wide.index[100:].tz_localize(zone))
 
 
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/New_York", timezone(timedelta(hours=2))])
+def test_days_and_labels_are_in_the_frames_zone(wide, zone):
+    days = pd.date_range("2024-01-01", periods=len(wide), tz=zone)
+    run = detect(wide.set_axis(days), GRAPH, labels=[("2024-04-30", "2024-05-09")], **SETTINGS)
+    assert run.scores.index.equals(days[100:])
+    assert list(run.known.loc[0, ["start_step", "end_step"]]) == [120, 129]
+
+
+@pytest.mark.parametrize("form", [lambda s: s, lambda s: s.to_numpy(int), list])
+def test_labels_may_mark_each_row(wide, form):
+    marks = pd.Series(wide.index >= CHANGE, wide.index)
+    known = detect(wide, GRAPH, labels=form(marks), threshold=1e9, **SETTINGS).known
+    assert known[["start_step", "end_step", "found"]].values.tolist() == [[120, 169, False]]
+
+
+def test_what_is_left_out_is_said(wide, capsys):
+    run = detect(wide.assign(remark="fine"), GRAPH, **SETTINGS)
+    assert run.notes[-1] == 'Skipped 1 column without readings ("remark").'
+    assert run.notes[-1] in capsys.readouterr().err
+
+
 def test_nodes_that_are_not_text_come_back_as_they_are(wide):
-    run = detect(pd.DataFrame(wide.to_numpy()), nx.path_graph(6), **SETTINGS)
+    by_node = dict.fromkeys(range(6), 3.0)
+    run = detect(
+        pd.DataFrame(wide.to_numpy()), nx.path_graph(6), node_threshold=by_node, **SETTINGS
+    )
     assert (set(run.changes["node"][:2]), list(run.scores)) == ({0, 1}, [*range(6)])
     assert (run.alarms["change_step"][0], "ts" in run.alarms) == (120, False)
 
@@ -149,6 +173,7 @@ def test_the_report_is_written_but_not_over_an_input(wide, tmp_path):
         (lambda wide: detect(wide[:0], GRAPH), "no readings"),
         (lambda wide: detect(wide.replace(wide["c"].iloc[7], np.inf), GRAPH), 'column "c"'),
         (lambda wide: detect(42), "Cannot read"),
+        (lambda wide: detect(wide, GRAPH, labels=5), "labels must be"),
     ],
 )
 def test_bad_input_is_refused_in_pythons_words(wide, call, message):

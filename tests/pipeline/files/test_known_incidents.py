@@ -54,6 +54,18 @@ def test_numbers_are_rows_or_the_recordings_own_counts(read):
     assert read("start,end\n600,650", SECONDS)[0] == [("no. 1", 20, 30)]
 
 
+def test_a_mark_for_each_snapshot(read):
+    marks = [int(20 <= i <= 30 or i == 99) for i in range(100)]
+    stretches = [("no. 1", 20, 30), ("no. 2", 99, 99)]
+    timed = [
+        (time, value, bool(mark)) for (time, value), mark in zip(HOURS[1:], marks, strict=True)
+    ]
+    assert read(table([("time", "a", "is_anomaly"), *timed]))[0] == stretches
+    assert read(table([["y"], *zip(marks)]), ROWS)[0] == stretches
+    with pytest.raises(InputError, match="marks 99 rows, and the recording has 100 snapshots"):
+        read(table([["y"], *zip(marks[1:])]), ROWS)
+
+
 def test_a_table_of_several_recordings_and_what_cannot_be_found(read):
     known, notes = read(
         "case,name,start,end\n"
