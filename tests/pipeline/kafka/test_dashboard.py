@@ -128,6 +128,7 @@ def test_history_then_live_updates_of_two_graphs(kafka, browser, tmp_path):
         publish(kafka, events_of(plant, 1_100, 1_155))
         expect(page.locator("#incidents tbody tr").first).to_contain_text("1 suspected")
         expect(page.locator("#graphs option").first).to_have_text("plant (1 open)")
+        expect(page.locator("#status")).to_have_text("Live: 1 incident open")
         publish(kafka, events_of(plant, 1_155, 1_200))
         expect(page.locator("#facts")).to_contain_text("to 2024-03-01 19:59")
         expect(page.locator("#incidents tbody tr").first).to_contain_text("Recovered")

@@ -44,12 +44,13 @@ const app = new App({ isLive: true, signalsOf });
 function showStatus(status, message = null) {
   trouble = message;
   say("status", status);
-  byId("status").classList.toggle("away", !status.startsWith("Live"));
+  byId("status").classList.toggle("away", !status.startsWith("Live") || status.endsWith("open"));
   byId("trouble").hidden = !message;
   say("trouble", message ? `${message} This page will catch up by itself.` : "");
 }
 
-function liveStatus() {
+function liveStatus(open) {
+  if (open) return `Live: ${count(open, "incident")} open`;
   const latest = app.view?.timeline?.latest;
   return latest ? `Live: score ${number(latest.score, 2)}, threshold ${number(latest.threshold, 2)}` : "Live";
 }
@@ -75,7 +76,7 @@ async function refresh() {
   document.querySelector("main").classList.toggle("waiting", app.view?.name !== graph);
   if (state.trouble) showStatus("Waiting for Kafka", state.trouble);
   else if (state.loading) showStatus("Reading history…");
-  else showStatus(state.quiet ? `No new score for ${duration(state.quiet * SECOND)}` : liveStatus());
+  else showStatus(state.quiet ? `No new score for ${duration(state.quiet * SECOND)}` : liveStatus(state.open[graph]));
 }
 
 async function poll() {

@@ -21,7 +21,7 @@ const MOVES = {
   suspect: { mark: "○", symbol: "circle-open", tone: "open", did: "suspected" },
 };
 
-const STATUSES = { recovered: "recovered", new_normal: "new normal", open: "still open", unknown: "end not recorded" };
+const STATUSES = { open: "still open", new_normal: "new normal", recovered: "recovered", unknown: "end not recorded" };
 
 function toned(className, tone, text) {
   const element = el("span", { className }, text);

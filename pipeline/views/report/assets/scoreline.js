@@ -1,16 +1,18 @@
 // The overall score, with its threshold and its alarms.
 
-const SCORE_HEIGHT = 120;
+const SCORE_HEIGHT = 130;
 
-/** A log scale when one peak would press the threshold flat against the axis. */
-function scoreScale({ score, threshold }) {
+/** A log scale when one peak would press the threshold flat against the axis. `headroom` is a share of the height. */
+function scoreScale({ score, threshold }, headroom) {
   const [top, bar] = [highest(score), highest(threshold)];
   const title = (text) => ({ text, font: { size: 11 } });
   if (!(bar > 0 && top > 25 * bar)) {
-    return { floor: -Infinity, axis: { type: "linear", title: title("overall score"), rangemode: "tozero", nticks: 5 } };
+    const [low, high] = [Math.min(lowest(score), 0), Math.max(top, bar)];
+    const range = [low, low + (high - low) / (1 - headroom)];
+    return { floor: -Infinity, axis: { type: "linear", title: title("overall score"), range, nticks: 5 } };
   }
   const floor = bar / 20;
-  const range = [Math.log10(floor) - 0.05, Math.log10(top) + 0.2];
+  const range = [Math.log10(floor) - 0.05, Math.log10(floor) + Math.log10(top / floor) / (1 - headroom)];
   const dtick = Math.ceil((range[1] - range[0]) / 4);
   return { floor, axis: { type: "log", title: title("overall score"), range, dtick } };
 }

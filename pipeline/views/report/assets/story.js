@@ -9,7 +9,9 @@ function tellRun(view, clock) {
   const words = { ...STATUSES, new_normal: "became the new normal", unknown: "with no recorded end" };
   // An only incident is the whole story.
   if (incidents.length === 1) return ["", ""];
-  const ends = tally(incidents.map(({ status }) => status)).map(([status, n]) => `${n < incidents.length ? whole(n) : n > 2 ? "all" : "both"} ${words[status]}`);
+  const counts = new Map(tally(incidents.map(({ status }) => status)));
+  const share = (n) => (n < incidents.length ? whole(n) : n > 2 ? "all" : "both");
+  const ends = Object.keys(words).filter((status) => counts.has(status)).map((status) => `${share(counts.get(status))} ${words[status]}`);
   const headline = `${count(incidents.length, "incident")}: ${ends.join(", ")}`;
   const top = strongest(incidents);
   const story = [`The strongest is #${top.number}, which began ${clock.at} ${clock.name(began(top))}${clock.zone}.`];

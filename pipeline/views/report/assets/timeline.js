@@ -102,7 +102,7 @@ class Timeline {
     const scoreHeight = SCORE_HEIGHT + (courses.length ? 0 : COURSE_HEIGHT);
     const [ofLanes, ...shares] = this.stack([lanes.height, ...courses.map(() => COURSE_HEIGHT), scoreHeight, heatMap.height(rows)]);
     const [ofScore, ofHeat] = shares.slice(-2);
-    const scale = scoreScale(points);
+    const scale = scoreScale(points, LULLS[incident?.status] ? 0.27 : 0.07);
     const heat = heatMap.trace(rows, range, pixel, ofHeat[1]);
     const panel = (domain, options) => axis({ domain, fixedrange: true, automargin: true, ...options });
     const traces = [
@@ -172,7 +172,7 @@ class Timeline {
     if (lull !== undefined && isShown(lull)) {
       const text = `a low score is no recovery:<br>${LULLS[incident.status]}`;
       const place = (range[1] - lull) / pixel > 190 ? { x: clock.x(lull), xshift: 8 } : { xref: "paper", x: 1, xanchor: "right" };
-      labels.push({ ...onTop(text, lull, "left", incident.status), ...place, y: ofScore[1], yanchor: "top", align: "left", bgcolor: colour("card"), opacity: 0.9 });
+      labels.push({ ...onTop(text, lull, "left", incident.status), ...place, y: ofScore[1], yanchor: "top", align: "left", borderpad: 0 });
     }
     return labels;
   }

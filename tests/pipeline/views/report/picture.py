@@ -22,9 +22,9 @@ def main():
             ockg = [sys.executable, "-m", "ockg.pipeline", *command.split()]
             subprocess.run(ockg, cwd=folder, check=True)
         page = Tab(browser, Path(folder, "report.html").as_uri(), WIDTH, 1200).page
-        expect(page.locator("#signals .plot:not(.js-plotly-plot)")).to_have_count(0)
-        box = page.locator("#signals .plot").first.bounding_box()
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 3}
+        expect(page.locator("#overview .js-plotly-plot")).to_have_count(2)
+        box = page.locator("#overview").bounding_box()
+        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 14}
         page.screenshot(path=PICTURE, clip=clip)
 
 
