@@ -6,9 +6,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from itertools import accumulate, repeat
 from operator import contains
-from typing import Any
+from typing import Any, TypeGuard
+from zoneinfo import ZoneInfo
 
 import orjson
 
@@ -23,6 +25,9 @@ MAX_MAGNITUDE = 1e100
 _FIRST, _LAST = to_micros(datetime(1000, 1, 1)), to_micros(datetime(9999, 1, 1))
 _LONGEST_TIME = 64
 _TIMES_KEPT = 16_384
+_NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d++)?|nan|inf(inity)?)", re.I | re.A)
+# Eight digits are a date, and fewer are more likely a year or a time of day.
+_EPOCH = re.compile(r"[0-9]{9,}(\.[0-9]+)?")
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[\[\]{}]")
 
@@ -68,24 +73,19 @@ def decode_reading(
     data: bytes | None, *, time_field: str = "ts", value_field: str = "values"
 ) -> Reading:
     """The reading in a raw record, or a ReadingError that says what is wrong with it."""
-    return read_fields(parse_record(data), time_field, value_field)
+    document = parse_record(data)
+    if value_field not in document:
+        raise ReadingError("malformed", f'The record has no "{value_field}" field.')
+    stamp = document.get(time_field)
+    ts = None if stamp is None else Times.of(None).parse(stamp)
+    return Reading(ts, *read_values(document[value_field], value_field))
 
 
 def parse_record(data: bytes | None) -> dict[str, Any]:
     if data is None:
         raise ReadingError("tombstone", "The record has no value.")
-    # A shorter record can break neither limit.
-    if len(data) > 2 * MAX_NESTING:
-        _check_size(data)
-    try:
-        document = orjson.loads(data)
-    except orjson.JSONDecodeError:
-        document = _parse_leniently(data)
-    if type(document) is not dict:
-        raise ReadingError("malformed", "The record is not a JSON object.")
-    if "__faust" in document:
-        raise ReadingError("malformed", 'The record has a "__faust" key. Send plain JSON.')
-    return document
+    check_length(data, MAX_READING_BYTES)
+    return check_object(parse_json(data))
 
 
 def parse_records(records: Sequence[Any]) -> list[dict[str, Any]]:
@@ -94,36 +94,106 @@ def parse_records(records: Sequence[Any]) -> list[dict[str, Any]]:
     if set(map(type, documents)) != {dict} or any(map(contains, documents, repeat("__faust"))):
         raise ValueError("not all plain")
     if max(map(len, records)) > 2 * MAX_NESTING:
+        check_length(max(records, key=len), MAX_READING_BYTES)
         for data in records:
-            _check_size(data)
+            _check_nesting(data)
     return documents
 
 
-def read_fields(document: dict[str, Any], time_field: str, value_field: str) -> Reading:
-    if value_field not in document:
-        raise ReadingError("malformed", f'The record has no "{value_field}" field.')
-    stamp, values = document.get(time_field), document[value_field]
-    ts = None if stamp is None else parse_time(stamp)
+def parse_json(data: bytes) -> Any:
+    # A shorter record cannot be nested too deeply.
+    if len(data) > 2 * MAX_NESTING:
+        _check_nesting(data)
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        return _parse_leniently(data)
+
+
+def check_length(data: bytes, most: int) -> None:
+    if len(data) > most:
+        raise ReadingError(
+            "too_large", f"The record has {len(data):,} bytes. The limit is {most:,}."
+        )
+
+
+def check_object(document: object) -> dict[str, Any]:
+    if type(document) is not dict:
+        raise ReadingError("malformed", "The record is not a JSON object.")
+    if "__faust" in document:
+        raise ReadingError("malformed", 'The record has a "__faust" key. Send plain JSON.')
+    return document
+
+
+def read_values(values: Any, field: str) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """A reading's values and their names, from what its `field` holds."""
     if values is None:
-        return Reading(ts, ())
+        return (), ()
     features: tuple[str, ...] = ()
     if type(values) is dict:
         features, values = tuple(values), list(values.values())
     elif type(values) is not list:
         values = [values]
     if not values:
-        raise ReadingError("malformed", f'"{value_field}" is empty. Send null for no values.')
+        raise ReadingError("malformed", f'"{field}" is empty. Send null for no values.')
     if len(values) > MAX_FEATURES:
         raise ReadingError(
             "too_large", f"The reading has {len(values):,} features. The limit is {MAX_FEATURES:,}."
         )
-    return Reading(ts, tuple(map(_value, values)), features)
+    return tuple(map(_value, values)), features
 
 
-def parse_time(stamp: object) -> int:
-    """Microseconds from ISO 8601 text, or from an epoch number whose size tells its unit."""
-    if type(stamp) is str:
-        return _TIMES[stamp]
+def is_number(value: object) -> TypeGuard[float | str]:
+    """In quotes or not."""
+    return isinstance(value, int | float) or (type(value) is str and bool(_NUMBER.fullmatch(value)))
+
+
+class Times(dict[str, int]):
+    """Microseconds from ISO 8601 text, or from an epoch number whose size tells its unit.
+
+    It remembers the texts, since nodes on one grid all send the same few.
+    """
+
+    def __init__(self, zone: str | None) -> None:
+        self._zone = ZoneInfo(zone) if zone else None
+
+    @staticmethod
+    @cache
+    def of(zone: str | None) -> "Times":
+        """`zone` is that of times without an offset, or None for UTC."""
+        return Times(zone)
+
+    def parse(self, stamp: object) -> int:
+        return self[stamp] if type(stamp) is str else parse_epoch(stamp)
+
+    def parse_all(self, stamps: Sequence[Any]) -> list[int]:
+        """Raises ValueError or TypeError if any needs `parse`."""
+        if type(stamps[0]) is str:
+            return list(map(self.__getitem__, stamps))
+        if set(map(type, stamps)) == {int} and (least := min(stamps)) > 0:
+            factor, rest = divmod(parse_epoch(least), least)
+            if factor and not rest and parse_epoch(most := max(stamps)) == factor * most:
+                return [factor * stamp for stamp in stamps]
+        return list(map(parse_epoch, stamps))
+
+    def __missing__(self, stamp: str) -> int:
+        if len(stamp) > _LONGEST_TIME:
+            raise _not_a_time()
+        if epoch := _EPOCH.fullmatch(stamp):
+            micros = parse_epoch(float(stamp) if epoch[1] else int(stamp))
+        else:
+            try:
+                moment = datetime.fromisoformat(stamp)
+            except ValueError:
+                raise _not_a_time() from None
+            micros = _in_range(to_micros(moment.replace(tzinfo=moment.tzinfo or self._zone)))
+        if len(self) >= _TIMES_KEPT:
+            self.clear()
+        self[stamp] = micros
+        return micros
+
+
+def parse_epoch(stamp: object) -> int:
     if (type(stamp) is int or type(stamp) is float) and (size := abs(stamp)) < 1e20:
         if size < 1e11:
             micros = round(stamp * 1_000_000)
@@ -133,30 +203,6 @@ def parse_time(stamp: object) -> int:
             micros = round(stamp) if size < 1e17 else int(stamp) // 1000
         return _in_range(micros)
     raise _not_a_time()
-
-
-def parse_times(stamps: Sequence[Any]) -> list[int]:
-    """Raises ValueError or TypeError if any needs `parse_time`."""
-    return list(map(_TIMES.__getitem__ if type(stamps[0]) is str else parse_time, stamps))
-
-
-class _Times(dict[str, int]):
-    """Nodes on one grid all send the same few strings."""
-
-    def __missing__(self, stamp: str) -> int:
-        if len(stamp) > _LONGEST_TIME:
-            raise _not_a_time()
-        try:
-            moment = datetime.fromisoformat(stamp)
-        except ValueError:
-            raise _not_a_time() from None
-        if len(self) >= _TIMES_KEPT:
-            self.clear()
-        self[stamp] = micros = _in_range(to_micros(moment))
-        return micros
-
-
-_TIMES = _Times()
 
 
 def _in_range(micros: int) -> int:
@@ -172,18 +218,16 @@ def _not_a_time() -> ReadingError:
 def _value(value: object) -> float:
     if value is None:
         return math.nan
-    if not isinstance(value, int | float):
+    if not is_number(value):
         raise ReadingError("malformed", "A value is not a number. Send null if it is missing.")
+    if isinstance(value, str):
+        value = float(value)
     if abs(value) > MAX_MAGNITUDE:
         raise ReadingError("malformed", f"A value is infinite or beyond ±{MAX_MAGNITUDE:g}.")
     return float(value)
 
 
-def _check_size(data: bytes) -> None:
-    if len(data) > MAX_READING_BYTES:
-        raise ReadingError(
-            "too_large", f"The record has {len(data):,} bytes. The limit is {MAX_READING_BYTES:,}."
-        )
+def _check_nesting(data: bytes) -> None:
     if data.count(b"[") + data.count(b"{") > MAX_NESTING:
         brackets = _BRACKET.findall(_STRING.sub(b"", data))
         depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)

@@ -43,6 +43,10 @@ class Config(Section):
                 self.raw_topics(name, ())
             except ValueError as error:
                 raise ValueError(f"graphs.{name}.topic: {error}") from None
+            if self.graphs[name].format == "avro" and not self.kafka.schema_registry:
+                raise ValueError(
+                    f"graphs.{name}.format is avro. Set schema_registry under [kafka]."
+                )
         return self
 
     def raw_topics(self, graph: str, nodes: Iterable[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 from ockg.detector.errors import DetectorError
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.admin import ensure_topics, raw_specs
+from ockg.pipeline.text import printable
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.session import Host, Session
@@ -28,6 +29,12 @@ class OwnedGraphs:
     @property
     def not_running(self) -> list[str]:
         return [one.plan.name for one in self._runners.values() if not one.session.running]
+
+    @property
+    def problems(self) -> list[str]:
+        """Of the graphs that run, but get next to nothing to watch."""
+        found = ((one.plan.name, one.session.problem) for one in self._runners.values())
+        return [f"{name}: {printable(problem)}" for name, problem in found if problem]
 
     def start(self, plans: Iterable[GraphPlan]) -> None:
         for plan in plans:

@@ -11,10 +11,13 @@ from typing import Any
 import orjson
 
 from ockg import topics
+from ockg.pipeline.core.join.health import Health
 from ockg.pipeline.core.join.live import LiveJoin
 from ockg.pipeline.core.join.resume import Resumption, cursor_of, positions_of
 from ockg.pipeline.core.join.sources import Record, Refusal, Source
 from ockg.pipeline.core.join.values import Snapshot
+from ockg.pipeline.kafka.registry import Registry
+from ockg.pipeline.text import printable
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
 from ockg.pipeline.worker.context import Background, Cadence, Context
@@ -28,7 +31,6 @@ _VALUES_UNDER_WAY = 300_000
 _POLL_SECONDS = 0.25
 _PROBE_SECONDS = 0.05
 _REVIEW_SECONDS = 3
-_WARN_SECONDS = 60
 
 
 def cursor_checkpoint(cursor: dict[str, Any], outputs: dict[str, int]) -> Checkpoint:
@@ -42,18 +44,28 @@ def stored_cursor(checkpoint: Checkpoint) -> dict[str, Any]:
 
 class Joining:
     def __init__(
-        self, context: Context, join: LiveJoin, raw: RawReader, checkpoints: Checkpoints
+        self,
+        context: Context,
+        join: LiveJoin,
+        raw: RawReader,
+        checkpoints: Checkpoints,
+        registry: Registry | None,
     ) -> None:
+        self._registry, self._health = registry, Health(join)
         self._context, self._join, self._raw, self._checkpoints = context, join, raw, checkpoints
         self._name = context.plan.name
         self._codec = records.SnapshotCodec(self._name, context.plan.nodes)
         self._cadence = Cadence(context.worker)
         self._readings = context.metrics.readings.labels(self._name)
-        self._reviewed_at = self._warned_at = 0.0
-        self._untold: Counter[str] = Counter()
+        self._reviewed_at = 0.0
         checkpoint = checkpoints.load()
         self._starts: dict[str, int] = checkpoint.facts["outputs"] if checkpoint else {}
         self._resumption = Resumption(join, stored_cursor(checkpoint) if checkpoint else None)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the graph is not being watched, though it runs."""
+        return (self._registry.problem if self._registry else None) or self._health.problem
 
     async def recover(self, newest: int | None) -> None:
         """Learn what went out after the cursor. `newest` is the detector's last snapshot."""
@@ -66,7 +78,9 @@ class Joining:
         if last:
             positions = records.header(last[1].headers, records.POSITIONS) or bytes(8)
             self._resumption.closed(last[0].ts, last[1].timestamp / 1000)
-            self._resumption.snapshot(records.layout_of(self._codec.decode(last[0])), positions)
+            layout = records.layout_of(self._codec.decode(last[0]))
+            carried = records.header(last[1].headers, records.CARRIED) or b""
+            self._resumption.snapshot(layout, positions, carried)
         if newest is not None:
             self._resumption.closed(newest, time.time())
         async for batch in outputs.read_back("rejects", self._starts.get("rejects", 0)):
@@ -74,8 +88,9 @@ class Joining:
                 if records.header(record.headers, records.ID):
                     reject = topics.decode(record.value)
                     assert isinstance(reject, topics.Reject)
+                    part = int(records.header(record.headers, records.PART) or 0)
                     self._resumption.rejected(
-                        reject.topic, reject.partition, reject.offset, reject.reason
+                        reject.topic, reject.partition, reject.offset, reject.reason, part
                     )
         await self._raw.probe()
         for warning in self._resumption.begin(await self._raw.firsts()):
@@ -117,10 +132,15 @@ class Joining:
             self._readings.inc(count)
             self._cadence.count(0)
 
-    def _feed(self, source: Source, batch: Sequence[Record], now: float) -> None:
-        (self._resumption if self._resumption.needs(source) else self._join).feed(
-            source, batch, now
-        )
+    async def _feed(self, source: Source, batch: Sequence[Record], now: float) -> None:
+        if self._registry:
+            await self._registry.wait_for(record.value for record in batch)
+        self._health.fed(batch)
+        taker = self._resumption if self._resumption.needs(source) else self._join
+        ignored = self._join.ignored
+        taker.feed(source, batch, now)
+        if self._join.ignored > ignored:
+            self._context.metrics.ignored.labels(self._name).inc(self._join.ignored - ignored)
 
     def _wanted(self, source: Source) -> bool:
         return not source.full or self._resumption.needs(source)
@@ -129,11 +149,11 @@ class Joining:
         # Rejects first: a snapshot vouches for every record that was read before it.
         outputs, nodes = self._context.outputs, self._join.nodes
         if refusals:
-            rejects = (records.reject_event(self._name, nodes, one) for one in refusals)
-            await outputs.publish("rejects", map(records.event_record, rejects))
+            rejects = (records.reject_record(self._name, nodes, one) for one in refusals)
+            await outputs.publish("rejects", rejects)
             for reason, count in Counter(one.reason for one in refusals).items():
                 self._context.metrics.rejected.labels(self._name, reason).inc(count)
-                self._untold[reason] += count
+            self._health.refused(refusals)
             self._cadence.count(0)
         if snapshots:
             positions = positions_of(self._join.sources)
@@ -153,10 +173,8 @@ class Joining:
         self._reviewed_at = now = time.time()
         await self._raw.probe()
         self._context.metrics.raw_lag.labels(self._name).set(self._raw.lag)
-        if self._untold and now - self._warned_at > _WARN_SECONDS:
-            reasons = ", ".join(f"{count:,} {reason}" for reason, count in self._untold.items())
-            log.warning("%s: rejected %s. See `ockg tail rejects`.", self._name, reasons)
-            self._untold, self._warned_at = Counter(), now
+        for warning in self._health.review(now):
+            log.warning("%s: %s", self._name, printable(warning))
         if self._raw.outdated:
             log.info("%s: a raw topic has new partitions.", self._name)
             self._context.stopping.set()

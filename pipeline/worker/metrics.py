@@ -23,6 +23,7 @@ class Metrics:
         self._gauges: list[Gauge] = []
 
         self.readings = self._counter("readings", "Records read from the raw topics.")
+        self.ignored = self._counter("ignored_messages", "Messages about something else.")
         self.snapshots = self._counter("snapshots", "Snapshots given to the detector.")
         self.alarms = self._counter("alarms", "Alarms raised.")
         self.checkpoints = self._counter("checkpoints", "Checkpoints confirmed by Kafka.")

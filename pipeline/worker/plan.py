@@ -9,11 +9,13 @@ from ockg.pipeline.config import Config, GraphConfig
 from ockg.pipeline.config.durations import SECOND
 from ockg.pipeline.core.join.features import Layout
 from ockg.pipeline.core.join.live import LiveJoin
-from ockg.pipeline.core.join.reader import Fields
 from ockg.pipeline.core.join.sources import Source
+from ockg.pipeline.core.messages import Fields, Schemas
+from ockg.pipeline.core.messages.schemas import need_avro
 from ockg.pipeline.core.monitor import Monitor
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.graphs import read_graph
+from ockg.pipeline.kafka.registry import Registry
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class GraphPlan:
     def new_monitor(self) -> Monitor:
         return Monitor(self.name, self.graph, self.config.settings, self.config.interval)
 
-    def new_join(self, partitions: dict[str, int]) -> LiveJoin:
+    def new_join(self, partitions: dict[str, int], schemas: Schemas | None = None) -> LiveJoin:
         """`partitions` gives the partition count of each raw topic."""
         config = self.config
         sources = [
@@ -39,9 +41,16 @@ class GraphPlan:
             for topic, node in self.topics.items()
             for partition in range(partitions[topic])
         ]
-        fields = Fields(config.time_field, config.value_field, config.node_field)
         return LiveJoin(
-            self.nodes, sources, config.interval, config.grace / SECOND, fields, self._layout()
+            self.nodes,
+            sources,
+            config.interval,
+            config.grace / SECOND,
+            Fields.of(config),
+            self._layout(),
+            rules=config.rules,
+            reorder=config.reorder,
+            schemas=schemas,
         )
 
     def _layout(self) -> Layout | None:
@@ -54,6 +63,8 @@ class GraphPlan:
 def plan_graphs(config: Config) -> list[GraphPlan]:
     """Read every graph, and refuse now what would fail once it runs."""
     plans = []
+    if config.kafka.schema_registry:
+        Registry(config.kafka)
     for name, section in config.graphs.items():
         graph = read_graph(section.graph)
         topics = config.raw_topics(name, graph).values()
@@ -62,6 +73,8 @@ def plan_graphs(config: Config) -> list[GraphPlan]:
         try:
             plan.new_join(dict.fromkeys(rows, 1))
             plan.new_monitor()
+            if section.format == "avro":
+                need_avro()
         except (InputError, DetectorError) as error:
             raise InputError(f"graphs.{name}: {error}") from None
         plans.append(plan)

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, TopicPartition
@@ -15,7 +15,7 @@ from ockg.pipeline.kafka import client_options
 from ockg.pipeline.worker.fetch_session import FetchSession
 from ockg.pipeline.worker.fetch_wire import Part, Place
 
-Feed = Callable[[Source, Sequence[Record], float], None]
+Feed = Callable[[Source, Sequence[Record], float], Awaitable[None]]
 
 _METADATA_MS = 10_000
 _WAIT_SECONDS = 0.5
@@ -134,7 +134,7 @@ class RawReader:
             room = min(max(source.quota - source.pending, _LEAST_RECORDS), _MOST_RECORDS)
             records, position = part.records(source.position, room)
             for start in range(0, len(records), _RECORDS_A_TURN):
-                feed(source, turn := records[start : start + _RECORDS_A_TURN], now)
+                await feed(source, turn := records[start : start + _RECORDS_A_TURN], now)
                 count += len(turn)
                 if count - yielded_at >= _RECORDS_A_TURN:
                     yielded_at = count

@@ -21,6 +21,8 @@ Headers = Sequence[tuple[str, bytes]]
 ID = "ockg-id"
 SLOT = "ockg-slot"
 POSITIONS = "ockg-positions"
+CARRIED = "ockg-carried"
+PART = "ockg-part"
 _EXCERPT_BYTES = 200
 
 
@@ -67,10 +69,10 @@ class SnapshotCodec:
             "values": snapshot.values,
         }
         slot = snapshot.ts.to_bytes(8, signed=True)
-        return Outgoing(
-            orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY),
-            [(ID, identity.encode()), (SLOT, slot), (POSITIONS, positions)],
-        )
+        headers = [(ID, identity.encode()), (SLOT, slot), (POSITIONS, positions)]
+        if snapshot.carried:
+            headers.append((CARRIED, snapshot.carried))
+        return Outgoing(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), headers)
 
     def decode(self, record: Incoming) -> Snapshot:
         """Rows go by name, since the graph may have changed after the snapshot was written."""
@@ -93,10 +95,12 @@ def event_record(event: topics.Event) -> Outgoing:
     return Outgoing(topics.encode(event), [(ID, event.id.encode())])
 
 
-def reject_event(graph: str, nodes: Sequence[str], refusal: Refusal) -> topics.Reject:
+def reject_record(graph: str, nodes: Sequence[str], refusal: Refusal) -> Outgoing:
+    """The messages of one batch share their offset, so a header tells them apart."""
+    part = [refusal.part] if refusal.part else []
     source, start = refusal.source, (refusal.value or b"")[:_EXCERPT_BYTES]
-    return topics.Reject(
-        id=record_id("reject", graph, source.topic, source.partition, refusal.offset),
+    event = topics.Reject(
+        id=record_id("reject", graph, source.topic, source.partition, refusal.offset, *part),
         graph=graph,
         ts=to_datetime(refusal.timestamp * 1000 if has_time(refusal.timestamp) else 0),
         reason=refusal.reason,
@@ -107,6 +111,8 @@ def reject_event(graph: str, nodes: Sequence[str], refusal: Refusal) -> topics.R
         offset=refusal.offset,
         excerpt=printable(start.decode(errors="backslashreplace")),
     )
+    record = event_record(event)
+    return Outgoing(record.value, [*record.headers, *((PART, b"%d" % one) for one in part)])
 
 
 def record_id(*facts: str | int) -> str:

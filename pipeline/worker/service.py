@@ -114,5 +114,6 @@ class _Worker:
             return "joining the group or recovering the tables"
         if not self._app.lease.held:
             return "out of touch with Kafka"
-        waiting = self._app.graphs.not_running
-        return f"not running: {', '.join(waiting)}" if waiting else None
+        if waiting := self._app.graphs.not_running:
+            return f"not running: {', '.join(waiting)}"
+        return "\n".join(self._app.graphs.problems) or None

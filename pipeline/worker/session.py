@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ockg.pipeline.config import Config
+from ockg.pipeline.kafka.registry import Registry
 from ockg.pipeline.worker.checkpoints import Checkpoints, Store
 from ockg.pipeline.worker.context import Background, Context
 from ockg.pipeline.worker.detecting import Detecting
@@ -41,6 +42,11 @@ class Session:
         self.inbox = Inbox()
         self.stopping = asyncio.Event()
         self.running = False
+        self._joining: Joining | None = None
+
+    @property
+    def problem(self) -> str | None:
+        return self._joining.problem if self._joining else None
 
     async def run(self) -> None:
         lease = self._host.lease
@@ -52,7 +58,8 @@ class Session:
 
     async def _work(self, guard: Guard) -> None:
         host, plan, kafka = self._host, self._plan, self._host.config.kafka
-        join = plan.new_join(host.raw_partitions)
+        registry = Registry(kafka) if kafka.schema_registry else None
+        join = plan.new_join(host.raw_partitions, registry.schemas if registry else None)
         stores = dict(host.stores(plan.name))
         cursors = Checkpoints(plan.name, {"join": stores.pop("join")}, guard)
         async with AsyncExitStack() as stack:
@@ -67,7 +74,7 @@ class Session:
                 plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
             )
             detecting = Detecting(context, scorer, Checkpoints(plan.name, stores, guard))
-            joining = Joining(context, join, reader, cursors)
+            self._joining = joining = Joining(context, join, reader, cursors, registry)
             newest = await detecting.recover()
             await joining.recover(newest)
             self.inbox.open(newest)

@@ -1,5 +1,6 @@
 import json
 import math
+import struct
 from contextlib import suppress
 
 import pytest
@@ -7,9 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ockg.pipeline.core.join.features import Layout
-from ockg.pipeline.core.join.reader import Fields, RowPacker
+from ockg.pipeline.core.join.reader import Packer, Reader
+from ockg.pipeline.core.join.sources import Refusal, Source
+from ockg.pipeline.core.messages import Fields
 from ockg.topics import Reading, ReadingError, decode_reading, encode_reading
-from ockg.topics.readings import MAX_FEATURES, MAX_NESTING, MAX_READING_BYTES, parse_record
+from ockg.topics.readings import MAX_FEATURES, MAX_NESTING, MAX_READING_BYTES
+from tests.pipeline.core.join.bench import Record
 
 MAY_19 = 1_368_921_600
 NUMBERS = st.floats(-1e100, 1e100)
@@ -34,15 +38,18 @@ def test_readings_round_trip(ts, values, named):
         "2013-05-19",
         float(MAY_19),
         *(MAY_19 * 1000**power for power in range(4)),
+        *(str(MAY_19 * 1000**power) for power in range(4)),
+        f"{MAY_19}.0",
+        "20130519",
     ],
 )
 def test_spellings_of_a_time(ts):
     assert decode_reading(json.dumps({"ts": ts, "values": 1}).encode()).ts == MAY_19 * 10**6
 
 
-@pytest.mark.parametrize("missing", [b"null", b"NaN"])
+@pytest.mark.parametrize("missing", [b"null", b"NaN", b'"NaN"'])
 def test_missing_values(missing):
-    first, second = decode_reading(b'{"values": [%s, 2]}' % missing).values
+    first, second = decode_reading(b'{"values": [%s, "2"]}' % missing).values
     assert math.isnan(first)
     assert second == 2
 
@@ -62,9 +69,10 @@ def nested(depth):
         (b"[1]", "malformed", "not a JSON object"),
         (b'{"ts": 1}', "malformed", 'no "values"'),
         (b'{"values": []}', "malformed", "empty"),
-        (b'{"values": ["1"]}', "malformed", "not a number"),
+        (b'{"values": ["1 kg"]}', "malformed", "not a number"),
         (b'{"values": [[1]]}', "malformed", "not a number"),
         (b'{"values": [Infinity]}', "malformed", "infinite"),
+        (b'{"values": ["+Inf"]}', "malformed", "infinite"),
         (b'{"values": [-1e999]}', "malformed", "infinite"),
         (b'{"values": [1%s]}' % (b"0" * 400), "malformed", "infinite"),
         (b'{"values": 1, "ts": "yesterday"}', "malformed", "neither ISO"),
@@ -99,10 +107,15 @@ SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_
 @given(SCALARS, SCALARS | st.lists(SCALARS, max_size=2) | st.dictionaries(st.just("x"), SCALARS))
 def test_the_workers_shortcut_agrees_with_the_careful_reading(ts, values):
     data, layout = json.dumps({"ts": ts, "values": values}).encode(), Layout(1, ("x",))
-    packer, quick, careful = RowPacker(Fields(), layout), None, None
-    with suppress(ReadingError):
-        quick = packer.unpack(*packer.pack(parse_record(data), 0))
+    packer = Packer(Reader(["a"], Fields(), None, layout.names), layout)
+    source, record = Source("raw", 0, 0), Record(0, data)
+    (careful,) = packer.entries(source, record)
+    run = packer.run(source, [record])
+    assert packer.single(source, record) in (None, careful)
+    assert run is None or run.entries == [careful[1]]
     with suppress(ReadingError):
         reading = decode_reading(data)
-        careful = encode_reading(reading.ts or 0, layout.arrange(reading), layout.names)
-    assert quick == careful
+        row = struct.pack("d", *layout.arrange(reading)[0])
+        assert careful[1][:2] == (row, 10**6 if reading.ts is None else reading.ts)
+        return
+    assert isinstance(careful, Refusal)

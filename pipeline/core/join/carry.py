@@ -1,17 +1,15 @@
 """The rules that reach from one slot into later ones: counters, and holding."""
 
-from base64 import b64decode, b64encode
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ockg.pipeline.core.join.grid import Grid
+from ockg.pipeline.core.join.sources import NEVER
 from ockg.pipeline.core.join.values import Gathered
 from ockg.topics.readings import MAX_MAGNITUDE
 
-_NEVER = -(2**62)
 _Floats = NDArray[np.float64]
 
 
@@ -19,17 +17,10 @@ class _Latest:
     """A value for each node and feature, and when it came."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.values, self.at = np.full(shape, np.nan), np.full(shape, _NEVER)
+        self.values, self.at = np.full(shape, np.nan), np.full(shape, NEVER)
 
-    def state(self, nodes: Sequence[str]) -> dict[str, str]:
-        rows = np.hstack([self.values.view(np.int64), self.at]).astype("<i8")
-        return {node: b64encode(row).decode() for node, row in zip(nodes, rows, strict=True)}
-
-    def restore(self, state: dict[str, str], nodes: Sequence[str]) -> None:
-        for row, node in enumerate(nodes):
-            if node in state:
-                values, at = np.frombuffer(b64decode(state[node]), "<i8").reshape(2, -1)
-                self.values[row], self.at[row] = values.view("<f8"), at
+    def arrays(self) -> list[NDArray[np.int64]]:
+        return [self.values.view(np.int64), self.at]
 
 
 class Carry:
@@ -38,23 +29,25 @@ class Carry:
     def __init__(self, n_nodes: int, methods: Sequence[str], grid: Grid, hold: int) -> None:
         self.methods = methods
         self._shape = n_nodes, len(methods)
-        self._reach = hold // grid.interval
+        self.reach = hold // grid.interval
+        """How many slots a value is held for."""
         kinds = np.array(methods)
         self._counters = np.flatnonzero(kinds == "counter")
         self._counts = np.flatnonzero(kinds == "count")
         self._levels = ~np.isin(kinds, ("counter", "count", "sum"))
-        self._changes = bool(self._reach) or not self._levels.all()
+        self._changes = bool(self.reach) or not self._levels.all()
         self._totals = _Latest((n_nodes, len(self._counters)))
-        self._held = _Latest((n_nodes, len(methods) if self._reach else 0))
+        self._held = _Latest((n_nodes, len(methods) if self.reach else 0))
 
     @property
     def remembers(self) -> bool:
-        return bool(self._reach or len(self._counters))
+        return bool(self.reach or len(self._counters))
 
     @property
     def holds_until(self) -> int:
         """The last slot that has a held value, and so a snapshot even if no node reports it."""
-        return int(self._held.at.max()) + self._reach if self._reach else _NEVER
+        newest = int(self._held.at.max(initial=NEVER))
+        return newest if newest == NEVER else newest + self.reach
 
     def finish(self, slot: int, gathered: Gathered | None) -> _Floats:
         """The snapshot's values. `gathered` is None for a slot that no node reported."""
@@ -64,9 +57,9 @@ class Carry:
         if gathered and len(self._counters):
             values[:, self._counters] = self._rates(gathered)
         values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE, out=values)
-        if self._reach:
+        if self.reach:
             self._keep(slot, values, slice(None))
-            np.copyto(values, self._held.values, where=slot - self._held.at <= self._reach)
+            np.copyto(values, self._held.values, where=slot - self._held.at <= self.reach)
         if len(self._counts):
             sent = gathered.values[:, self._counts] if gathered else np.nan
             values[:, self._counts] = np.nan_to_num(sent)
@@ -74,19 +67,18 @@ class Carry:
 
     def late(self, slot: int, node: int, values: _Floats) -> None:
         """A change that missed its slot may not be sent again, so it is held all the same."""
-        if self._reach:
+        if self.reach:
             self._keep(slot, np.where(self._levels, values, np.nan), node)
 
-    def state(self, nodes: Sequence[str]) -> dict[str, Any] | None:
-        if not self.remembers:
-            return None
-        totals, held = self._totals.state(nodes), self._held.state(nodes) if self._reach else {}
-        return {"methods": list(self.methods), "totals": totals, "held": held}
+    def state(self) -> NDArray[np.int64]:
+        """A row for each node."""
+        return np.hstack([*self._totals.arrays(), *self._held.arrays()]).astype("<i8")
 
-    def restore(self, state: dict[str, Any] | None, nodes: Sequence[str]) -> None:
-        if state and state["methods"] == list(self.methods):
-            self._totals.restore(state["totals"] if len(self._counters) else {}, nodes)
-            self._held.restore(state["held"] if self._reach else {}, nodes)
+    def restore(self, nodes: int | slice, state: NDArray[np.int64]) -> None:
+        """Of the same methods and grid. `hold` may have been set or unset since."""
+        for array in (*self._totals.arrays(), *self._held.arrays()):
+            if state.size and array.size:
+                array[nodes], state = np.split(state, [array.shape[1]], axis=-1)
 
     def _keep(self, slot: int, values: _Floats, nodes: int | slice) -> None:
         news = ~np.isnan(values) & (self._held.at[nodes] < slot)

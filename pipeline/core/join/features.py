@@ -3,9 +3,10 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 from ockg.pipeline.core.join.sources import REORDER
-from ockg.topics.readings import Reading, ReadingError
+from ockg.topics.readings import MAX_FEATURES, Reading, ReadingError
 
 _ENOUGH = 3
 
@@ -17,17 +18,24 @@ class Layout:
     width: int
     names: tuple[str, ...] = ()
 
-    def arrange(self, reading: Reading) -> tuple[float, ...]:
-        """The reading's values in this order, NaN for those it leaves out."""
+    def arrange(self, reading: Reading) -> tuple[tuple[float, ...], int]:
+        """The reading's values in this order. Those it leaves out are NaN, and get a bit each."""
         if not reading.values:
-            return (math.nan,) * self.width
+            return (math.nan,) * self.width, 0
         if not reading.features and len(reading.values) == self.width:
-            return reading.values
-        named = dict(zip(reading.features, reading.values, strict=False))
-        if named and named.keys() <= set(self.names):
-            return tuple(named.get(name, math.nan) for name in self.names)
+            return reading.values, 0
+        if reading.features and all(map(self._columns.__contains__, reading.features)):
+            values, lacks = [math.nan] * self.width, (1 << self.width) - 1
+            for name, value in zip(reading.features, reading.values, strict=True):
+                values[self._columns[name]] = value
+                lacks ^= 1 << self._columns[name]
+            return tuple(values), lacks
         found = Layout(len(reading.values), reading.features)
         raise ReadingError("wrong_features", f"The reading has {found}, but the graph has {self}.")
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.names)}
 
     def __str__(self) -> str:
         if not self.names:
@@ -37,23 +45,39 @@ class Layout:
 
 
 class Election:
-    """Each node votes for the layout that it sent in most slots, so no one reading decides."""
+    """Each node votes for the layout that it sent in most slots, so no one reading decides.
 
-    def __init__(self, n_nodes: int) -> None:
-        self._n_nodes = n_nodes
+    `piecemeal` says that a slot's features may well come in several messages.
+    """
+
+    def __init__(self, n_nodes: int, *, piecemeal: bool = False) -> None:
+        self._n_nodes, self._piecemeal = n_nodes, piecemeal
+        self._names: dict[tuple[int, int], tuple[str, ...]] = {}
+        """by node and slot"""
         self._slots: dict[int, dict[Layout, set[int]]] = defaultdict(lambda: defaultdict(set))
         self._settled: set[int] = set()
         self._spelling: dict[Layout, tuple[int, int, tuple[str, ...]]] = {}
 
     def count(self, node: int, slot: int, reading: Reading) -> None:
         """Only a node's first slots count, however far its partition has been read."""
-        if reading.values and node not in self._settled:
-            layout = Layout(len(reading.values), tuple(sorted(reading.features)))
-            self._slots[node][layout].add(slot)
-            if len(self._slots[node][layout]) == REORDER:
-                self._settled.add(node)
-            spelling = (slot, node, reading.features)
-            self._spelling[layout] = min(spelling, self._spelling.get(layout, spelling))
+        if not reading.values or node in self._settled:
+            return
+        sent, names = self._slots[node], reading.features
+        if names:
+            if len(before := self._names.get((node, slot), ())) > MAX_FEATURES:
+                return
+            if before:
+                earlier = Layout(len(before), tuple(sorted(before)))
+                sent[earlier].remove(slot)
+                if not sent[earlier]:
+                    del sent[earlier]
+            self._names[node, slot] = names = tuple(dict.fromkeys((*before, *names)))
+        layout = Layout(len(names or reading.values), tuple(sorted(names)))
+        sent[layout].add(slot)
+        if len(sent[layout]) == REORDER:
+            self._settled.add(node)
+        spelling = (slot, node, names)
+        self._spelling[layout] = min(spelling, self._spelling.get(layout, spelling))
 
     @property
     def has_votes(self) -> bool:
@@ -74,7 +98,7 @@ class Election:
         if waited:
             decided = 2 * len(choices) > self._n_nodes or max(evidence) >= _ENOUGH
         else:
-            agreed = len(self._spelling) == 1 and sum(evidence) >= _ENOUGH
+            agreed = not self._piecemeal and len(self._spelling) == 1 and sum(evidence) >= _ENOUGH
             decided = len(choices) == self._n_nodes and (agreed or min(evidence) >= REORDER)
         if not decided:
             return None

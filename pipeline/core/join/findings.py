@@ -24,7 +24,7 @@ class Finding:
         return self._text("pass", " ", _flag)
 
     def with_keys(self) -> str:
-        return self._text("set", " and ", _key)
+        return self._text("set", " and ", spell_key)
 
     def _text(self, verb: str, between: str, spell: Callable[[str, Value], str]) -> str:
         ways = (
@@ -39,5 +39,5 @@ def _flag(name: str, value: Value) -> str:
     return f"--{name} {shlex.quote(value if isinstance(value, str) else ','.join(value))}"
 
 
-def _key(name: str, value: Value) -> str:
+def spell_key(name: str, value: Value) -> str:
     return f"{name} = {orjson.dumps(value).decode()}"

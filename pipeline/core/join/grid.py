@@ -21,6 +21,8 @@ class Grid:
         self._early = interval // 2 if align == "nearest" else 0
         fits_days = interval > _HOUR and not (interval % _DAY and _DAY % interval)
         self._zone = timezone if fits_days else None
+        self.definition = [interval, align, self._zone]
+        """Arguments that make the same grid."""
 
     def slot(self, ts: int) -> int:
         ts += self._early
@@ -33,9 +35,11 @@ class Grid:
         return slot
 
     def slots(self, times: Sequence[int]) -> list[int]:
-        if self._zone or self._early:
+        if self._zone:
             return list(map(self.slot, times))
-        interval = self.interval
+        interval, early = self.interval, self._early
+        if early:
+            return [(ts + early) // interval for ts in times]
         return [ts // interval for ts in times]
 
     def slot_array(self, times: NDArray[np.int64]) -> NDArray[np.int64]:

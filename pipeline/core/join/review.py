@@ -17,16 +17,22 @@ MUCH = 0.1
 
 _ENOUGH = 20
 """Readings or slots. Fewer show nothing."""
-_MOST_SLOTS, _MOST_VALUES, _MOST_A_SLOT = 4096, 2_000_000, 30_000
+_MOST_VALUES, _MOST_A_SLOT = 2_000_000, 30_000
 _ROUND = [n * SECOND for n in (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 86_400)]
 
 
 class Review:
-    """The signals are judged by their first few thousand slots."""
+    """The signals are judged by their first `most_slots` slots."""
 
     def __init__(
-        self, nodes: Sequence[str], interval: int, features: Sequence[str], rules: SlotRules
+        self,
+        nodes: Sequence[str],
+        interval: int,
+        features: Sequence[str],
+        rules: SlotRules,
+        most_slots: int = 4096,
     ) -> None:
+        self._most_slots = most_slots
         self.readings = 0
         self.dropped = 0
         """readings that came after their node's first in a slot, and added no feature to it"""
@@ -50,7 +56,7 @@ class Review:
         if not self._full:
             self._slots.append(slot)
             self._seen.append(values[: max(_MOST_A_SLOT // values.shape[1], 1)].copy())
-            most = min(_MOST_SLOTS, _MOST_VALUES // self._seen[0].size)
+            most = min(self._most_slots, _MOST_VALUES // self._seen[0].size)
             self._full = len(self._seen) >= most
 
     def findings(self, *, final: bool = True) -> list[Finding]:
@@ -66,6 +72,9 @@ class Review:
 
     def _crowding(self) -> Iterator[Finding]:
         if self.readings < _ENOUGH or (share := self.dropped / self.readings) < MUCH:
+            if self.dropped and self._rules.hold:
+                stale = "Some values changed again within a slot, where only the first counts."
+                yield Finding("stale", stale, "To hold the newest", {"aggregate": "last"})
             return
         lost = (
             f"{share:.0%} of the readings were dropped, as only a node's first in each "

@@ -3,13 +3,21 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Final, Protocol, Self
+
+from ockg.topics.readings import ReadingError
 
 NEVER = -(2**62)
 """A slot before every real one."""
 
 REORDER = 10
 """A node has moved past a slot after this many readings in a row for later ones."""
+
+Entry = tuple[bytes, int, int, int, int, int, int]
+"""A waiting reading: packed values, time, source number, offset, which message of the record it is
+(its part), record timestamp, and a bit for each feature that it lacks."""
+
+LACKS: Final = 6
 
 
 class Record(Protocol):
@@ -23,7 +31,7 @@ class Record(Protocol):
 
 @dataclass(frozen=True)
 class Refusal:
-    """A record that will be in no snapshot."""
+    """A record, or one message of it, that will be in no snapshot."""
 
     source: "Source"
     offset: int
@@ -32,6 +40,19 @@ class Refusal:
     node: int | None
     reason: str
     message: str
+    part: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        source: "Source",
+        record: Record,
+        error: ReadingError,
+        part: int = 0,
+        value: bytes | None = None,
+    ) -> Self:
+        found = record.offset, record.timestamp, value or record.value, source.node
+        return cls(source, *found, error.reason, str(error), part)
 
 
 @dataclass(eq=False, slots=True)
@@ -49,7 +70,7 @@ class Source:
     drained_at: float = -math.inf
     """Everything written before this time has been read."""
     pending: int = 0
-    """Readings that wait for their slot to close."""
+    """Readings that wait for their slot to close. Those aggregated together count as one."""
     quota: int = 1
     number: int = 0
     lanes: dict[int, "Lane"] = field(default_factory=dict)
@@ -70,23 +91,44 @@ class Lane:
 
     node: int
     source: Source
+    slack: int = 0
+    """Slots that it may run out of order by, on top of REORDER."""
     recent: deque[int] = field(default_factory=lambda: deque(maxlen=REORDER))
     """The slots of its last admitted readings."""
     newest: int = NEVER
     """The latest of `recent`."""
     heard_at: float = -math.inf
     mark: int = NEVER
+    partial: dict[int, int] = field(default_factory=dict)
+    """For each slot that it began with only some of the features, those that it lacks."""
 
     def moved_to(self) -> int:
         """The first slot that it has not moved past."""
         if len(self.recent) == REORDER:
-            self.mark = max(self.mark, min(self.recent))
+            self.mark = max(self.mark, min(self.recent) - self.slack)
         return self.mark
 
-    def admit(self, slot: int) -> str | None:
+    def admit(self, slot: int, lacks: int) -> str | None:
         """Note a reading, or give the reason why the node's own earlier ones keep it out."""
+        if slot in self.partial:
+            if not self.partial[slot] & ~lacks:
+                return "duplicate"
+            if slot < self.moved_to():
+                return "late"
+            self.partial[slot] &= lacks
+            return None
         if slot in self.recent:
             return "duplicate"
+        if reason := self.admit_another(slot):
+            return reason
+        if self.partial:
+            self.partial = {one: some for one, some in self.partial.items() if one >= self.mark}
+        if lacks:
+            self.partial[slot] = lacks
+        return None
+
+    def admit_another(self, slot: int) -> str | None:
+        """As `admit`, where a slot takes any number of readings."""
         if slot < self.moved_to():
             return "late"
         self.recent.append(slot)
@@ -94,8 +136,8 @@ class Lane:
         return None
 
     def forget(self, slot: int) -> None:
-        """Take back a reading from a wrong clock, so that later ones are not late against it."""
-        if slot in self.recent:
-            self.recent.remove(slot)
+        """Take back readings from a wrong clock, so that later ones are not late against them."""
+        self.recent = deque((one for one in self.recent if one != slot), REORDER)
+        self.partial.pop(slot, None)
         self.newest = max(self.recent, default=NEVER)
         self.mark = NEVER

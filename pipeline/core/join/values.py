@@ -39,3 +39,5 @@ class Snapshot:
     """(nodes, features) in the graph's node order, NaN where missing"""
     features: tuple[str, ...] = ()
     """the features' names, or empty when they have none"""
+    carried: bytes = b""
+    """what a live join's counters and holding remember after it, for one that takes over"""

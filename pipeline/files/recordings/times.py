@@ -28,7 +28,7 @@ from ockg.pipeline.files.recordings.block import (
 from ockg.pipeline.files.recordings.zones import LocalClock, UnclearZoneError
 from ockg.pipeline.files.tables.numbers import decimal_mark_shown, parse_number
 from ockg.pipeline.names import keyword, quoted
-from ockg.topics.readings import parse_time
+from ockg.topics.readings import parse_epoch
 from ockg.topics.times import to_datetime, to_micros
 
 _Naive = bool | NDArray[np.bool_]
@@ -225,7 +225,7 @@ def _moment(cell: str, form: str, zone: str | None) -> datetime | None:
     if "%" in form:
         return _by_pattern(cell, form)
     if dates.is_epoch(cell):
-        return to_datetime(parse_time(int(cell) if cell.isdigit() else _spelled_number(cell)))
+        return to_datetime(parse_epoch(int(cell) if cell.isdigit() else _spelled_number(cell)))
     return dates.parse_moment(cell, form, zone)
 
 

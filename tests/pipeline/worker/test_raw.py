@@ -39,7 +39,7 @@ class Topic:
             await self.reader.poll(0.1, self.feed, wanted.__contains__)
         return self.got
 
-    def feed(self, source, records, now):
+    async def feed(self, source, records, now):
         self.got[source.partition] += [record.value for record in records]
 
 

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 
 from ockg.pipeline.core.join.live import LiveJoin
-from ockg.pipeline.core.join.reader import Fields
 from ockg.pipeline.core.join.resume import Resumption, cursor_of, positions_of
 from ockg.pipeline.core.join.sources import Source
+from ockg.pipeline.core.messages import Fields
 
 SECOND = 1_000_000
 GRACE = 30.0
@@ -28,7 +28,8 @@ def reading(ts, values, **extra):
 class Bench:
     """`owners` has each partition's node, or None for a partition of the shared topic."""
 
-    def __init__(self, owners, n_nodes=None, layout=None, fields=None, interval=SECOND):
+    def __init__(self, owners, n_nodes=None, layout=None, fields=None, interval=SECOND, **options):
+        self.options = options
         self.owners, self.layout, self.interval = owners, layout, interval
         self.fields = fields or Fields()
         self.nodes = [f"n{i}" for i in range(n_nodes or max(owners) + 1)]
@@ -40,15 +41,17 @@ class Bench:
 
     def restart(self):
         sources = [Source(f"raw.{node}", i, node) for i, node in enumerate(self.owners)]
-        self.join = LiveJoin(self.nodes, sources, self.interval, GRACE, self.fields, self.layout)
+        self.join = LiveJoin(
+            self.nodes, sources, self.interval, GRACE, self.fields, self.layout, **self.options
+        )
         self.resumption = Resumption(self.join, self.cursor)
         if self._last:
             self.resumption.closed(self._last[0], self.now)
             self.resumption.snapshot(*self._last[1:])
-        for partition, offset in self._rejected_since:
-            self.resumption.rejected(
-                sources[partition].topic, partition, offset, self.rejects[partition, offset]
-            )
+        for place in self._rejected_since:
+            partition, offset, *part = place
+            topic = sources[partition].topic
+            self.resumption.rejected(topic, partition, offset, self.rejects[place], *part)
         self._see_ends()
         self.warnings = self.resumption.begin([0] * len(sources))
 
@@ -80,7 +83,7 @@ class Bench:
         self._see_ends()
         snapshots = self.join.close(self.now) if self.resumption.done else []
         for refusal in self.join.take_refusals():
-            place = (refusal.source.partition, refusal.offset)
+            place = (refusal.source.partition, refusal.offset, *filter(None, [refusal.part]))
             assert place not in self.rejects
             self.rejects[place] = refusal.reason
             self._rejected_since.append(place)
@@ -88,7 +91,8 @@ class Bench:
             assert all(ts < snapshot.ts / self.interval for ts in self.snapshots)
             rows = [[None if x != x else x for x in row] for row in snapshot.values.tolist()]
             self.snapshots[snapshot.ts // self.interval] = rows
-            self._last = snapshot.ts, self.join.layout, positions_of(self.join.sources)
+            positions = positions_of(self.join.sources)
+            self._last = snapshot.ts, self.join.layout, positions, snapshot.carried
         return bool(snapshots)
 
     def drain(self):

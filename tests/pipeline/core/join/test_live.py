@@ -4,8 +4,8 @@ from collections import Counter
 import pytest
 
 from ockg.pipeline.core.join.features import Layout
-from ockg.pipeline.core.join.reader import Fields
 from ockg.pipeline.core.join.sources import REORDER
+from ockg.pipeline.core.messages import Fields
 from ockg.pipeline.errors import InputError
 from tests.pipeline.core.join.bench import GRACE, NOW, SECOND, Bench, reading
 
