@@ -81,7 +81,8 @@ class GraphNames:
             )
         else:
             lines.append(
-                "Correct the names, add the nodes to the graph, or drop them with --ignore."
+                "Correct the names, add the nodes to the graph, drop them with --ignore, or name "
+                "the columns that you want with --features."
             )
         if guessed_encoding or not all(map(str.isascii, silent)):
             lines.append("If a name looks garbled, pass --encoding.")

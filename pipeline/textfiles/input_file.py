@@ -6,7 +6,6 @@ import copy
 import gzip
 import lzma
 import re
-import shutil
 import sys
 import tempfile
 import zlib
@@ -137,7 +136,8 @@ class InputFile:
 
     def _pieces(self, stored: IO[bytes], content: IO[bytes], size: int) -> Iterator[bytes]:
         while data := content.read(size):
-            limits.check_unpacked(self.name, content.tell(), stored.tell())
+            if content is not stored:
+                limits.check_unpacked(self.name, content.tell(), stored.tell())
             yield data
 
     def _scout(self) -> bytes:
@@ -147,6 +147,8 @@ class InputFile:
             stored.seek(0)
             for _ in self._pieces(stored, content, 1 << 20) if content is not stored else ():
                 if stored.tell() > _SCOUTED_BYTES:
+                    whole = self._path.stat().st_size
+                    limits.check_unpacked(self.name, content.tell(), stored.tell(), whole)
                     break
         return start
 
@@ -159,7 +161,8 @@ class InputFile:
             kept.write(pipe.read(_SCOUTED_BYTES // 4))
             kept.flush()
             self._scout()
-            shutil.copyfileobj(pipe, kept)
+            while kept.write(pipe.read(1 << 20)):
+                limits.check_unpacked(self.name, kept.tell(), kept.tell())
 
     @contextmanager
     def _open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:

@@ -10,11 +10,19 @@ MAX_HELD_BYTES = 256 << 20
 """of a file that is read whole, such as a graph or a workbook"""
 MAX_CELLS = 10_000_000
 """of a table that is held as text"""
+MAX_UNPACKED_BYTES = 16 << 30
+"""of a compressed file or a pipe"""
 MAX_RATIO = 100
 ANY_RATIO_BYTES = 128 << 20
 
 
-def check_unpacked(name: str, unpacked: int, stored: int) -> None:
+def check_unpacked(name: str, unpacked: int, stored: int, whole: int = 0) -> None:
+    """`stored` bytes of the `whole` gave `unpacked`, and the rest is taken to be alike."""
+    if unpacked * max(whole, stored) > MAX_UNPACKED_BYTES * stored > 0:
+        raise InputError(
+            f"{name} comes to more than {MAX_UNPACKED_BYTES >> 30} GiB, the limit for a compressed "
+            "file or a pipe. If that is right, save it as a plain file."
+        )
     if unpacked > max(ANY_RATIO_BYTES, MAX_RATIO * stored):
         raise InputError(
             f"{name} unpacks to more than {megabytes(ANY_RATIO_BYTES)} and to more than "

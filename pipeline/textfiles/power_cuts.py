@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 
-_PADDING = re.compile(rb'(?<!\0)\0++(?=[,;\t|"\n])')
+# A few NULs fill a cell of fixed width. A power cut leaves the rest of a disk's block.
+_PADDING = re.compile(rb'(?<!\0)\0{1,31}+(?=[,;\t|"\n])')
 
 
 def without_nuls(lines: bytes) -> bytes:

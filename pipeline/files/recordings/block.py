@@ -1,6 +1,6 @@
 """A stretch of a file's rows, as columns. Every format is read into these."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -62,7 +62,7 @@ class Table:
     name: str
     titles: list[str]
     """what its node may be called, if it holds one alone"""
-    blocks: Callable[[], Iterable[Block]]
+    blocks: Callable[[], Iterator[Block]]
     """from the start, each time it is called"""
     file: InputFile | None = None
     separator: str = ""

@@ -58,17 +58,17 @@ class Catalogue:
             self._cells[cell] = IGNORED if ignored else self.nodes.setdefault(node, len(self.nodes))
         return np.array([self._cells[cell] for cell in cells], np.int64)
 
-    def feature_number(self, feature: Feature, column: str, place: Place) -> int:
+    def feature_number(self, feature: Feature, column: str) -> int:
         """`column` heads the values, and choosing it chooses them."""
         name = ".".join(feature)
-        spellings = {one.casefold(): one for one in (name, *feature)}
+        spellings = {one.casefold(): one for one in (name, *feature, *name.split("."))}
         self.met |= spellings
         self._chosen |= (chosen := {*spellings, column.casefold()} & self._wanted.keys())
         if spellings.keys() & self._ignore or (self._wanted and not chosen and not name.isdigit()):
             return IGNORED
         if name.casefold() not in self._features and len(self._features) == MAX_FEATURES:
             raise InputError(
-                f"{place(0)}: more than {MAX_FEATURES:,} features, which is the limit. "
+                f"The recording has more than {MAX_FEATURES:,} features, which is the limit. "
                 "Name those that you want, as in --features flow,level."
             )
         return self._features.setdefault(name.casefold(), (len(self._features), feature))[0]
@@ -97,8 +97,9 @@ class Catalogue:
         found = found if self.keeps_order else in_order(found)
         if self._wanted and not self._chosen:
             return {name: numbers[str(i)] for i, name in enumerate(self._wanted.values())}, []
-        folded = {name.casefold(): number for name, number in numbers.items()}
-        if self._wanted and self._wanted.keys() <= folded.keys():
+        folded = {n.casefold().rpartition(".")[2]: number for n, number in numbers.items()}
+        folded |= {name.casefold(): number for name, number in numbers.items()}
+        if len(self._wanted) == len(numbers) and self._wanted.keys() <= folded.keys():
             return {name: folded[key] for key, name in self._wanted.items()}, []
         if "0" in found and not all(map(str.isdigit, found)):
             raise InputError(

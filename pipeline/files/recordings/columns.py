@@ -1,5 +1,6 @@
 """A table's columns, judged by their names and first cells, and handed out one job at a time."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from ockg.pipeline.config.reading import ReadingOptions
@@ -14,11 +15,12 @@ from ockg.pipeline.names import keyword, listed, quoted, suggestion, tidy
 class Columns:
     def __init__(self, block: Block, file: str, options: ReadingOptions, graph: GraphNames) -> None:
         self.block, self.file, self.options, self.graph = block, file, options, graph
-        self.names = [VALUES + "0" if name == "_value" else name for name in block.names]
+        self.names = [name if name in graph else _respelled(name) for name in block.names]
         self.words = ["metric" if name == "__name__" else keyword(name) for name in self.names]
         ignored = {tidy(name).casefold() for name in options.ignore}
         bare = (name.removeprefix(VALUES).casefold() for name in self.names)
         self.free = dict.fromkeys(i for i, name in enumerate(bare) if name not in ignored)
+        self._values = {i for i, name in enumerate(self.names) if name in graph or VALUES in name}
 
     def take(self, column: int) -> int:
         del self.free[column]
@@ -35,8 +37,7 @@ class Columns:
 
     def others(self) -> list[int]:
         """The free columns that are not named after a node, nor part of a reading's values."""
-        names = self.names
-        return [i for i in self.free if names[i] not in self.graph and VALUES not in names[i]]
+        return [i for i in self.free if i not in self._values]
 
     def named(self, vocabulary: Sequence[str]) -> list[int]:
         found = [i for i in self.others() if self.words[i] in vocabulary]
@@ -46,8 +47,18 @@ class Columns:
         cells = self.block.sample(column)
         return sum(tidy(cell) in self.graph for cell in cells) / max(1, len(cells))
 
+    def is_chosen(self, column: int) -> bool:
+        return self.names[column].casefold() in map(str.casefold, self.options.features)
+
     def is_text(self, column: int) -> bool:
         return is_text(self.block, column, self.options.missing)
+
+
+def _respelled(name: str) -> str:
+    """InfluxDB has "_value", and pandas stores a header of two rows as "('pump', 'flow')"."""
+    if re.fullmatch(r"\(('[^']*'|\d+)(, ('[^']*'|\d+))+\)", name):
+        return ".".join(filter(None, map("".join, re.findall(r"'([^']*)'|(\d+)", name))))
+    return f"{VALUES}0" if name == "_value" else name
 
 
 def is_text(block: Block, column: int, missing: Collection[str] = ()) -> bool:

@@ -11,6 +11,7 @@ from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.node_names import GraphNames
 from ockg.pipeline.files.recordings.block import CHUNK_BYTES, Block, Column
 from ockg.pipeline.files.recordings.header import find_header
+from ockg.pipeline.files.recordings.transposed import upright
 from ockg.pipeline.files.tables.dialect import SPACES, Row, find_separator, split_rows
 from ockg.pipeline.names import counted
 from ockg.pipeline.textfiles import InputFile
@@ -33,12 +34,14 @@ class DelimitedText:
         file.notes += filter(None, [self.header.note])
 
     def blocks(self) -> Iterator[Block]:
-        names, line, held = self.header.names, 1, b""
+        names, line, held, head = self.header.names, 1, b"", b""
         size = max(CHUNK_BYTES, min(_BYTES_PER_COLUMN * len(names), _LARGEST_CHUNK))
         for chunk in self._file.chunks(size):
             if line < self.header.data_line:
                 *skipped, chunk = chunk.split(b"\n", self.header.data_line - line)
-                line += len(skipped)
+                line, head = line + len(skipped), head + b"\n".join([*skipped, b""])
+            if (height := head.count(b"\n")) > 1:  # A logger that restarts writes all of it again.
+                chunk = chunk.replace(head, b"\n" * height)
             # A chunk must not end inside quotes, nor grow forever after a lone one, as in 5" pipe.
             waited, chunk, held = len(held), held + chunk, b""
             if b'"' in chunk and waited < _LONGEST_WAIT and chunk.count(b'"') % 2:
@@ -69,7 +72,7 @@ class DelimitedText:
 
         cells = () if regular else zip(*(self._fitted(row, names) for row in rows()), strict=True)
         columns = regular or [pa.array(column, pa.string()) for column in cells]
-        yield Block(names, columns, lambda row: f"{name}, line {rows()[: row + 1][-1].line}")
+        yield upright(Block(names, columns, lambda i: f"{name}, line {rows()[: i + 1][-1].line}"))
 
     def _regular(self, chunk: bytes, width: int) -> list[Column] | None:
         """The chunk's columns, unless it has ragged rows or other things that Arrow misreads."""

@@ -22,7 +22,11 @@ def rows_within(document: dict[str, Any]) -> Iterable[Any] | None:
             index = document.get("index", range(len(rows)))
             cells = (dict(zip(map(str, names), row, strict=True)) for row in rows)
             return _indexed(index, cells)
-    if any(keyword(key) in TIME_WORDS and not isinstance(document[key], dict) for key in document):
+    times = [part for key, part in document.items() if keyword(key) in TIME_WORDS]
+    if times and isinstance(times[0], list):  # a list for each column
+        columns = {key: part for key, part in document.items() if isinstance(part, list)}
+        return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    if not all(isinstance(part, dict) for part in times):
         return None
     lists = [part for part in document.values() if isinstance(part, list) and part]
     if len(lists) == 1 and isinstance(lists[0][0], dict):  # an API's envelope, or orient="table"

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
-from itertools import repeat
 
 import numpy as np
 import pyarrow as pa
@@ -41,11 +40,11 @@ class Intake:
         self, tables: Sequence[Table], options: ReadingOptions, catalogue: Catalogue, spool: Spool
     ) -> None:
         self.skipped_rows: Counter[str] = Counter()
-        self.skipped_columns: dict[str, None] = {}
+        self.unread: dict[str, None] = {}
+        self.suspects: dict[str, None] = {}
         self.has_times: bool | None = None
         self.has_dates = self.has_node_column = False
         self._rows_counted: Counter[int] = Counter()
-        """Of each series that has no times."""
         self._tables, self._options = tables, options
         self.catalogue, self.spool = catalogue, spool
         self._layouts: dict[tuple[str, tuple[str, ...]], Layout] = {}
@@ -58,7 +57,7 @@ class Intake:
         reader = ValueReader(table, self._options, self._units)
         clocks: dict[tuple[str, Time], TimeReader] = {}
         done = 0
-        for block in read_ahead(iter(table.blocks())):
+        for block in read_ahead(table.blocks()):
             layout = self._layout(table, block)
             block = self._without_bad_values(block, layout)
             for time, values in layout.groups.items():
@@ -78,16 +77,14 @@ class Intake:
         self.catalogue.check_names()
         if not self.spool:
             name = self._tables[0].name if len(self._tables) == 1 else "The recording"
-            why = f": no numbers in {listed(list(self.skipped_columns))}"
-            raise InputError(f"{name} holds no readings{why * bool(self.skipped_columns)}.")
+            why = f": no numbers in {listed([*self.unread])}" if self.unread else ""
+            raise InputError(f"{name} holds no readings{why}.")
         reporting = {n: 0 for n, i in self.catalogue.nodes.items() if i in self.catalogue.reporting}
         notes = self.catalogue.graph.check(reporting, guessed_encoding)
         if rows := sorted(self._rows_counted.values()):
-            uneven = (
-                f" Some nodes have {rows[0]:,} rows and some {rows[-1]:,}: "
-                "a row that is left out puts its node out of step."
-            ) * (rows[0] < rows[-1])
-            notes.append(f"The recording has no time column: its rows were taken in order.{uneven}")
+            notes.append("The recording has no time column: its rows were taken in order.")
+            if rows[0] < rows[-1]:
+                notes[-1] += f" Nodes have {rows[0]:,} to {rows[-1]:,} rows, so may be out of step."
         return notes
 
     def _layout(self, table: Table, block: Block) -> Layout:
@@ -98,7 +95,8 @@ class Intake:
             self.catalogue.met |= {name.casefold(): name for name in bare}
             self.catalogue.keeps_order |= block.snapshots
             self.has_node_column |= layout.node_column is not None
-            self.skipped_columns |= dict.fromkeys(layout.skipped)
+            self.unread |= dict.fromkeys(layout.skipped)
+            self.suspects |= dict.fromkeys(layout.suspects)
         return self._layouts[table.name, block.names]
 
     def _without_bad_values(self, block: Block, layout: Layout) -> Block:
@@ -120,20 +118,14 @@ class Intake:
         self.has_times = has_times
 
     def _add(
-        self,
-        block: Block,
-        layout: Layout,
-        time: Time,
-        reader: ValueReader,
-        clock: TimeReader | None,
+        self, block: Block, layout: Layout, time: Time, cells: ValueReader, clock: TimeReader | None
     ) -> None:
         """A value's node is its row's plus its column's: one of the two is always 0."""
         catalogue, columns, named = self.catalogue, layout.groups[time], layout.node_column
         owners = np.zeros(len(columns), np.int64)
         if named is None:
-            owners = catalogue.node_numbers(
-                [layout.series[i][0] for i in columns], lambda _: block.place_of(0)
-            )
+            headings = [layout.series[i][0] for i in columns]
+            owners = catalogue.node_numbers(headings, lambda _: block.place_of(0))
         # A node in a file of its own has only the row's position to keep it in step.
         keep_empty = not time and named is None and len(set(owners.tolist())) == 1
         skipped = self.skipped_rows if len(layout.groups) == 1 else Counter()
@@ -149,18 +141,16 @@ class Intake:
         ts = clock.read_columns(block, time, series) if clock else self._count_rows(series)
         for i, name in enumerate(metrics):
             rows = metric == i
-            place = partial(lambda rows, _: block.place_of(int(rows.argmax())), rows)
-            names = [_feature(name, layout.series[j][1]) for j in columns]
-            headings = (block.names[j] for j in columns)
-            found = np.array(list(map(catalogue.feature_number, names, headings, repeat(place))))
+            names = [(_feature(name, layout.series[j][1]), block.names[j]) for j in columns]
+            found = np.array([catalogue.feature_number(*pair) for pair in names])
             if not (kept := (found != IGNORED) & (owners != IGNORED)).any():
                 continue
             part, own = block.where(rows), np.array(columns)[kept].tolist()
             if name and is_text(part, own[0]) and found[kept][0] not in catalogue.filled:
                 continue
             keys = (node[rows, None] + owners[kept]) * MAX_FEATURES + found[kept]
-            cells = reader.read(part, own, keys)
-            self._keep(ts[rows], node[rows], cells, owners[kept], found[kept], block.snapshots)
+            values = cells.read(part, own, keys)
+            self._keep(ts[rows], node[rows], values, owners[kept], found[kept], block.snapshots)
 
     def _keep(
         self, ts: Ints, node: Ints, cells: np.ndarray, owners: Ints, found: Ints, blanks: bool
@@ -221,7 +211,7 @@ class Intake:
         return evidence.orders(complete=True)
 
 
-def _metrics(block: Block, columns: list[int]) -> tuple[list[str], Ints]:
+def _metrics(block: Block, columns: Sequence[int]) -> tuple[list[str], Ints]:
     """What the feature columns say, and each row's position among those."""
     if not columns:
         return [""], np.zeros(len(block), np.int64)

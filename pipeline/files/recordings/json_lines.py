@@ -16,13 +16,15 @@ from ockg.pipeline.files.recordings.block import CHUNK_BYTES, Block, Column
 from ockg.pipeline.files.recordings.documents import rows_within
 from ockg.pipeline.files.recordings.nested import DEEPEST, VALUES, flatten, wrong_width
 from ockg.pipeline.files.recordings.snapshots import Record, SnapshotEvents
+from ockg.pipeline.files.recordings.transposed import upright
 from ockg.pipeline.files.tables.column_names import VALUE_WORDS
+from ockg.pipeline.names import quoted
 from ockg.pipeline.textfiles import InputFile
 from ockg.pipeline.textfiles.limits import MAX_LINE_BYTES, check_columns, megabytes
 
 START = re.compile(rb"(\s*(//|#|```).*\n)*+\s*(\[\s*)?\{")
 _BETWEEN = re.compile(r"(?:[\s,\[\]\x1e]|(?://|#|```).*)*+")
-_ROWS_IN_BLOCK = 20_000
+_ROWS_IN_BLOCK = 2_000
 
 
 class JsonRecords:
@@ -116,7 +118,7 @@ class JsonRecords:
             names = list(dict.fromkeys(name for row in rows for name in row))
             check_columns(self._place(lines, 0), len(names))
             columns = [_column([row.get(name) for row in rows]) for name in names]
-            yield flatten(names, columns, partial(self._place, lines))
+            yield upright(flatten(names, columns, partial(self._place, lines)))
 
     def _rows(self, records: list[Record]) -> Iterator[Record]:
         for line, record in records:
@@ -151,6 +153,7 @@ def _fields(items: Iterable[tuple[Any, Any]], prefix: str, depth: int) -> Iterat
         if not isinstance(value, dict | list):
             yield f"{prefix}{key}", value
         elif depth < DEEPEST:
+            check_columns(f"The field {quoted(prefix + str(key))}", len(value))
             inner = value.items() if isinstance(value, dict) else enumerate(value)
             name = VALUES if key in VALUE_WORDS and not depth else f"{prefix}{key}."
             yield from _fields(inner, name, depth + 1)

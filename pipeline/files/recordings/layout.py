@@ -2,12 +2,16 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ockg.pipeline.errors import InputError
+from ockg.pipeline.files.recordings.block import Block, as_text
 from ockg.pipeline.files.recordings.columns import Columns
+from ockg.pipeline.files.recordings.dates import is_date
 from ockg.pipeline.files.recordings.nested import VALUES
 from ockg.pipeline.files.recordings.quality import Quality, take_qualities
 from ockg.pipeline.files.recordings.series import Series, feature_names, wide_series
@@ -22,10 +26,12 @@ class Layout:
     """the value columns, by the columns that tell their time"""
     series: dict[int, Series]
     """each value column's node, unless a column names those, and its feature"""
-    node_column: int | None = None
-    feature_columns: list[int] = field(default_factory=list)
-    qualities: list[Quality] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    node_column: int | None
+    feature_columns: Sequence[int] = ()
+    qualities: Sequence[Quality] = ()
+    skipped: Sequence[str] = ()
+    suspects: Sequence[str] = ()
+    """the columns that were not read, but look as if they name each row's feature"""
 
 
 def find_layout(columns: Columns, titles: list[str]) -> Layout:
@@ -53,7 +59,18 @@ def find_layout(columns: Columns, titles: list[str]) -> Layout:
     _refuse_twins(columns, series)
     groups = groups or {() if options.no_time else time: values}
     groups = {time: [i for i in own if i in series] for time, own in groups.items()}
-    return Layout(groups, series, node, features, qualities, skipped)
+    keys = [*time[:1], *features, *([] if node is None else [node])]
+    others = [i for i in columns.others()[:20] if len(values) == 1 and columns.is_text(i)]
+    suspects = [names[i] for i in others if keys and _takes_turns(columns.block, i, keys)]
+    return Layout(groups, series, node, features, qualities, skipped, suspects)
+
+
+def _takes_turns(block: Block, column: int, keys: list[int]) -> bool:
+    """Whether a few words alternate in a node's rows, as the names of its metrics would."""
+    cells, rows = block.distinct(column)
+    order = np.lexsort([pc.rank(as_text(block.columns[i]), tiebreaker="dense") for i in keys])
+    are_few = len(cells) * 4 <= len(rows) and not any(map(is_date, block.sample(column, 1)))
+    return bool(are_few and np.count_nonzero(np.diff(rows[order])) > 0.7 * len(rows))
 
 
 def _take_node_column(columns: Columns, time: Time, titles: list[str]) -> int | None:
@@ -104,11 +121,14 @@ def _value_columns(columns: Columns, is_long: bool) -> tuple[list[int], list[str
     names, free = columns.names, list(columns.free)
     if values := [i for i in free if names[i].startswith(VALUES)]:
         return values, []
-    wanted, skipped = {name.casefold() for name in columns.options.features}, []
-    for i in [i for i in free if names[i].casefold() in wanted] or free:
+    if chosen := list(filter(columns.is_chosen, free)):
+        return chosen, []
+    skipped = []
+    for i in free:
         name, word = names[i], columns.words[i]
         is_counter = word in words.NOT_READINGS or (word == "table" and "result" in names)
-        if (name in columns.graph and not is_long) or name.casefold() in wanted:
+        is_counter = is_counter and not _is_noisy(columns.block.sample(i))
+        if name in columns.graph and not is_long:
             values.append(i)
         elif not name and not columns.block.sample(i, 2):
             continue
@@ -119,6 +139,12 @@ def _value_columns(columns: Columns, is_long: bool) -> tuple[list[int], list[str
         else:
             values.append(i)
     return values, skipped
+
+
+def _is_noisy(cells: list[str]) -> bool:
+    """Fractions that go up and down are readings, even under a name such as "step"."""
+    parts = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"-?\d+[.,]\d+", cell)]
+    return any(x % 1 for x in parts) and 0.2 < float(np.mean(np.diff([0, *parts]) > 0)) < 0.8
 
 
 def _refuse_twins(columns: Columns, series: dict[int, Series]) -> None:

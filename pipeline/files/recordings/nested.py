@@ -1,6 +1,5 @@
 """Lists and objects within records, spread over columns of their own."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,16 +15,11 @@ from ockg.topics.readings import MAX_FEATURES
 VALUES = "values."
 """Starts the name of a column that came from inside a reading's `values`."""
 DEEPEST = 5
-# pandas stores a column of a header of several levels as "('pump', 'flow')".
-_LEVELS = re.compile(r"\(('[^']*'|\d+)(, ('[^']*'|\d+))+\)")
 
 
 def flatten(names: Sequence[str], columns: Sequence[Column], place_of: Place) -> Block:
-    parts: list[tuple[str, Column]] = []
-    for name, column in zip(map(tidy, names), columns, strict=True):
-        if _LEVELS.fullmatch(name):
-            name = ".".join(filter(None, map("".join, re.findall(r"'([^']*)'|(\d+)", name))))
-        parts += _parts(name, column, place_of, 0)
+    pairs = zip(map(tidy, names), columns, strict=True)
+    parts = [part for name, column in pairs for part in _parts(name, column, place_of, 0)]
     return Block(tuple(name for name, _ in parts), [column for _, column in parts], place_of)
 
 

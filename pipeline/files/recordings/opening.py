@@ -19,7 +19,6 @@ from ockg.pipeline.files.recordings.header import NoNumbersError
 from ockg.pipeline.files.recordings.intake import Intake
 from ockg.pipeline.files.recordings.recording import Recording
 from ockg.pipeline.files.recordings.spool import Spool
-from ockg.pipeline.files.recordings.transposed import upright
 from ockg.pipeline.progress import Progress, no_progress
 from ockg.pipeline.textfiles import InputFile
 
@@ -93,4 +92,4 @@ def _table(file: InputFile, options: ReadingOptions, graph: GraphNames) -> Table
         return Table(file.name, file.titles, records.blocks, file)
     text = DelimitedText(file, options.header, graph)
     titles = [*file.titles, *filter(None, [text.header.station])]
-    return Table(file.name, titles, lambda: map(upright, text.blocks()), file, text.separator)
+    return Table(file.name, titles, text.blocks, file, text.separator)

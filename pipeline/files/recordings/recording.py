@@ -1,6 +1,5 @@
 """A recording that has been read and checked, and can be played any number of times."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Self
@@ -10,12 +9,12 @@ import numpy as np
 from ockg.pipeline.config.durations import SECOND, format_duration
 from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.core.join import Readings, Review, Snapshot, join_sorted
+from ockg.pipeline.core.join.spacing import find_interval
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.node_names import GraphNames
-from ockg.pipeline.files.recordings import grid
 from ockg.pipeline.files.recordings.catalogue import are_unnamed
 from ockg.pipeline.files.recordings.intake import Intake
-from ockg.pipeline.files.recordings.repeats import CONFLICT, REPEAT, merged
+from ockg.pipeline.files.recordings.repeats import Repeats
 from ockg.pipeline.names import counted, in_order, listed
 
 _NEAREST = "Some readings come just before their slot starts, so --align nearest was assumed."
@@ -36,7 +35,7 @@ class Recording:
         """`timed` is False when the times only count rows or steps."""
         self.rules = options.rules
 
-        usual, interval = grid.find(self._readings(Counter()), len(self.nodes))
+        usual, interval = find_interval(self._readings(Repeats()), len(self.nodes))
         self.interval = options.interval or interval or SECOND
         if 0 < self.rules.hold < self.interval:
             raise InputError(f"--hold must be at least one slot: {format_duration(self.interval)}.")
@@ -50,18 +49,18 @@ class Recording:
                 self.rules = options.rules
                 self._survey()
         self.readings = review.readings
-        doubts = self._doubts(repeats, list(intake.skipped_columns), options)
+        doubts = repeats.doubts(self.readings, list(intake.suspects), options)
         self.notes = (*notes, *doubts, *(finding.with_flags() for finding in review.findings()))
         """What was assumed in reading, and what makes the result doubtful, as sentences."""
-        unread = [*intake.skipped_columns, *empty]
+        unread = [*intake.unread, *empty]
         after = f" after a node's first in its {format_duration(self.interval)} slot"
         local = " with an earlier row's time and node but other values (are they local times? "
-        lost = Counter() if self.rules.aggregates else repeats
+        lost = Repeats() if self.rules.aggregates else repeats
         left_out = [
             (len(unread), "column", f" without readings ({listed(unread)})"),
             *((count, kind, "") for kind, count in intake.skipped_rows.items()),
-            (lost[REPEAT] - lost[CONFLICT], "repeated reading", ""),
-            (lost[CONFLICT], "reading", f"{local}Pass --timezone)"),
+            (lost.all - lost.conflicts, "repeated reading", ""),
+            (lost.conflicts, "reading", f"{local}Pass --timezone)"),
             (review.dropped, "reading", f"{after} (--aggregate uses them all)"),
         ]
         self.skipped = tuple(counted(count, what) + why for count, what, why in left_out if count)
@@ -78,7 +77,7 @@ class Recording:
         graph, position = GraphNames(node_order), {node: i for i, node in enumerate(node_order)}
         names = [graph.spelling(node) for node in self._numbered]
         positions = np.array([position.get(name, -1) for name in names], np.int64)
-        for batch in self._readings(Counter()):
+        for batch in self._readings(Repeats()):
             if ((node := positions[batch.node]) < 0).any():
                 graph.check(dict.fromkeys(names), guessed_encoding=False)
             yield replace(batch, node=node)
@@ -88,16 +87,16 @@ class Recording:
         batches = self.batches(node_order)
         return join_sorted(batches, len(node_order), self.interval, self.features, self.rules)
 
-    def _readings(self, repeats: Counter[str]) -> Iterator[Readings]:
+    def _readings(self, repeats: Repeats) -> Iterator[Readings]:
         """An aggregate takes in every row, as a worker's takes in every message."""
         for batch in self._spool.batches(self._columns):
-            once = merged(batch, repeats)
+            once = repeats.merged(batch)
             yield batch if self.rules.aggregates else once
 
-    def _survey(self) -> tuple[Review, Counter[str]]:
+    def _survey(self) -> tuple[Review, Repeats]:
         """Play the recording once, for its extent and for signs that other rules are needed."""
         review = Review(self._numbered, self.interval, self.features, self.rules)
-        batches = self._readings(repeats := Counter[str]())
+        batches = self._readings(repeats := Repeats())
         self.slots = self.values = self.first = self.last = 0
         joining = len(self.nodes), self.interval, self.features, self.rules, review
         for snapshot in join_sorted(batches, *joining):
@@ -105,22 +104,3 @@ class Recording:
             self.slots += 1
             self.values += int(np.count_nonzero(~np.isnan(snapshot.values)))
         return review, repeats
-
-    def _doubts(
-        self, repeats: Counter[str], unread: list[str], how: ReadingOptions
-    ) -> Iterator[str]:
-        if repeats[REPEAT] and {"sum", "count"} & {*self.rules.aggregate.values()}:
-            again = counted(repeats[REPEAT], "reading")
-            yield f"{again} with an earlier row's time and node counted as well."
-        share = repeats[CONFLICT] / self.readings
-        if share > 0.1 and (unread or not how.aggregate):
-            doubt = (
-                f"{counted(repeats[CONFLICT], 'reading')} repeat a time and node with other "
-                f"values. If a column{f' such as {listed(unread, 3)}' * bool(unread)} names their "
-                "feature, pass --feature-column. If they belong to different nodes, pass "
-                "--node-column or --node-per-file. If the times are too coarse, pass --no-time "
-                "or --aggregate."
-            )
-            if share > 1 / 3 and not (how.interval or how.aggregate):
-                raise InputError(doubt)
-            yield doubt

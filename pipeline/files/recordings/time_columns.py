@@ -11,6 +11,7 @@ from ockg.pipeline.files.tables.numbers import is_number
 
 Time = tuple[int, ...]
 """No column, one, a date and a clock time, or year, month, day and so on."""
+_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _TIME_WORD = re.compile("timestamp|datetime|time|date|epoch|^ts|ts$")
 
 
@@ -29,6 +30,7 @@ def take_time(columns: Columns) -> Time:
             found = list(takewhile(bool, map(columns.named, calendar)))
             if len(found) >= 2 + ("month" in calendar[1]):
                 return tuple(columns.take(part[0]) for part in found)
+    named.sort(key=lambda i: not _COMPACT_DATE.fullmatch("".join(columns.block.sample(i, 1))))
     first = (dated or named or rising)[:1]
     return _with_clock(columns, columns.take(first[0])) if first else ()
 
@@ -67,7 +69,7 @@ def take_times_of_tags(columns: Columns, first: Time) -> dict[Time, list[int]] |
 
 def _with_clock(columns: Columns, date: int) -> Time:
     first = "".join(columns.block.sample(date, 5)[:1])
-    if ":" in first or not (is_date(first) or re.fullmatch(r"(19|20)\d{6}", first)):
+    if ":" in first or not (is_date(first) or _COMPACT_DATE.fullmatch(first)):
         return (date,)
     for i in columns.others()[:20]:
         cells = columns.block.sample(i, 30)

@@ -6,6 +6,8 @@ import pyarrow as pa
 from ockg.pipeline.files.recordings.block import Block, as_text
 from ockg.pipeline.files.recordings.columns import is_text
 from ockg.pipeline.files.recordings.dates import is_time
+from ockg.pipeline.files.tables.column_names import TOTAL_WORDS
+from ockg.pipeline.names import keyword
 
 _MOST_LABELS = 20
 _FEWEST_STEPS = 20
@@ -13,7 +15,9 @@ _FEWEST_STEPS = 20
 
 def upright(block: Block) -> Block:
     """A row for each value if the table is such a one, or else the block as it is."""
-    names = block.names[: max((i for i, name in enumerate(block.names) if name), default=-1) + 1]
+    names = list(block.names)
+    while names and keyword(names[-1]) in ("", *TOTAL_WORDS):
+        names.pop()
     is_counted = len(names) > _FEWEST_STEPS and names[-1].isdigit() and is_text(block, 0)
     is_step = str.isdigit if is_counted else is_time
     first = next((i for i, name in enumerate(names[:_MOST_LABELS]) if is_step(name)), 0)

@@ -9,6 +9,7 @@ from pyarrow import parquet
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.recordings.block import Block
 from ockg.pipeline.files.recordings.nested import flatten
+from ockg.pipeline.files.recordings.transposed import upright
 from ockg.pipeline.textfiles import InputFile
 from ockg.pipeline.textfiles.limits import check_columns, check_unpacked
 
@@ -44,5 +45,5 @@ def _blocks(name: str, batches: Iterable[pa.RecordBatch]) -> Iterator[Block]:
     for batch in filter(len, batches):
         batch.validate(full=True)
         place_of = partial(lambda first, row: f"{name}, row {first + row + 1}", done)
-        yield flatten(batch.schema.names, batch.columns, place_of)
+        yield upright(flatten(batch.schema.names, batch.columns, place_of))
         done += len(batch)

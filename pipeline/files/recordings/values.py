@@ -105,7 +105,7 @@ class ValueReader:
                 raise InputError(
                     f"{block.place(row, columns[column])}: the units are mixed. "
                     f"{quoted(str(block.columns[columns[column]][row]))} follows values "
-                    f"{f'in {known}' if known else 'without one'}. Write them all in one unit."
+                    f"{f'in {known}' if known else 'without one'}. Use one unit, or --ignore it."
                 )
 
     def _find_decimal_mark(self, first: Block, columns: list[int]) -> str:

@@ -6,6 +6,7 @@ import json
 from datetime import datetime, timedelta
 
 import numpy as np
+import pytest
 
 from ockg.pipeline.files.recordings import ReadingOptions, open_recording
 from ockg.topics.times import to_micros
@@ -14,6 +15,10 @@ NODES = ["café", "north gate", "pump3"]
 FEATURES = ("flow", "level")
 TIMES = [datetime(2024, 3, 9, 18) + timedelta(hours=6 * i) for i in range(24)]
 VALUES = np.random.default_rng(0).normal(500, 900, (len(TIMES), 3, 2)).round(2)
+
+
+def each(name, forms):
+    return pytest.mark.parametrize(name, forms.values(), ids=forms)
 
 
 def iso(moment):

@@ -25,6 +25,7 @@ from tests.pipeline.files.recordings.samples import (
     TIMES,
     VALUES,
     assert_clean,
+    each,
     iso,
     lines,
     long_rows,
@@ -38,10 +39,6 @@ from tests.pipeline.files.recordings.samples import (
 LAYOUTS = pytest.mark.parametrize(
     ("rows", "values"), [(wide_rows, VALUES[:, :, :1]), (long_rows, VALUES)], ids=["wide", "long"]
 )
-
-
-def each(name, forms):
-    return pytest.mark.parametrize(name, forms.values(), ids=forms)
 
 
 def shuffled(items):

@@ -1,4 +1,4 @@
-"""The grid that a recording's times lie on."""
+"""The interval that readings lie on, found from their times."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ockg.pipeline.config.durations import SECOND
-from ockg.pipeline.core.join import Readings
+from ockg.pipeline.core.join.values import Readings
 
 DAY = 86_400 * SECOND
 _ROUND = np.array(
@@ -19,8 +19,11 @@ _SAMPLE_READINGS = 200_000
 _SAMPLE_PER_NODE = 30
 
 
-def find(batches: Iterable[Readings], nodes: int) -> tuple[int, int]:
-    """The usual time between a signal's readings, and the interval for it. 0 if none has two."""
+def find_interval(batches: Iterable[Readings], nodes: int) -> tuple[int, int]:
+    """The usual time between a signal's readings, and the interval for it. 0 if none has two.
+
+    The readings come in time order.
+    """
     size = max(_SAMPLE_READINGS, _SAMPLE_PER_NODE * nodes)
     ts = series = np.empty(0, np.int64)
     for batch in batches:
@@ -31,7 +34,7 @@ def find(batches: Iterable[Readings], nodes: int) -> tuple[int, int]:
             # Cut between two times, so that the file's order of nodes plays no part.
             ts, series = ts[ts <= ts[size]], series[ts <= ts[size]]
             break
-    if (usual := spacing(ts, series) or 0) < 1.5 * DAY:
+    if (usual := _spacing(ts, series)) < 1.5 * DAY:
         return usual, usual
     # Weekly and monthly readings go on a daily grid, where they keep their own dates.
     days = np.unique(ts // DAY)
@@ -39,12 +42,11 @@ def find(batches: Iterable[Readings], nodes: int) -> tuple[int, int]:
     return usual, DAY if report_together else usual
 
 
-def spacing(ts: NDArray[np.int64], node: NDArray[np.int64]) -> int | None:
-    """The usual time between a node's readings, which come in time order. None if none has two."""
-    order = np.argsort(node, kind="stable")
-    gaps = np.diff(ts[order])[np.diff(node[order]) == 0]
+def _spacing(ts: NDArray[np.int64], series: NDArray[np.int64]) -> int:
+    order = np.argsort(series, kind="stable")
+    gaps = np.diff(ts[order])[np.diff(series[order]) == 0]
     if not len(gaps := gaps[gaps > 0]):
-        return None
+        return 0
     sizes, counts = np.unique(gaps, return_counts=True)
     shortest = int(sizes[np.argmax(counts >= len(gaps) / 10)])
     on_grid = (gaps % shortest == 0).mean() > 0.95
