@@ -1,5 +1,6 @@
 # From the repository's root: docker build -f docker/Dockerfile -t ockg .
-FROM python:3.11-slim AS build
+ARG BASE=python:3.11-slim
+FROM $BASE AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY detector detector
@@ -13,7 +14,7 @@ RUN find . -type d -name tests -prune -exec rm -r {} + \
     && rm -rf pyarrow/include pyarrow/*flight* \
         plotly/labextension plotly/package_data/widgetbundle.js /opt/ockg/share
 
-FROM python:3.11-slim
+FROM $BASE
 RUN useradd --uid 10001 --no-create-home --home-dir /data ockg \
     && install -d -o ockg -g ockg /data /var/cache/ockg
 COPY --from=build /opt/ockg /opt/ockg

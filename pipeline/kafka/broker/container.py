@@ -2,50 +2,55 @@
 
 import contextlib
 import os
+import shlex
+import socket
+import struct
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.kafka.broker.server import HOST, START_SECONDS, STARTED, server_properties
+from ockg.pipeline.kafka.broker.engine import Engine
+from ockg.pipeline.kafka.broker.server import (
+    HOST,
+    JVM_OPTIONS,
+    START_SECONDS,
+    failure,
+    free_port,
+    new_cluster_id,
+    properties_file,
+    server_properties,
+)
 
 _LOGS = "/var/lib/kafka/data"
-
-
-def docker_answers() -> bool:
-    named = os.environ.get("DOCKER_HOST") or os.name == "nt"
-    if not (named or Path("/var/run/docker.sock").exists()):
-        return False
-    from docker.client import DockerClient
-    from docker.errors import DockerException
-
-    try:
-        with contextlib.closing(DockerClient.from_env(timeout=5)) as engine:
-            return bool(engine.ping())
-    except (DockerException, OSError):
-        return False
+_SETTINGS = "/tmp/server.properties"
+# Its size, the API's key and version, a correlation id, and no client id.
+_API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 0, -1)
 
 
 class ContainerBroker:
-    def __init__(self, version: str, port: int, data: Path | None = None) -> None:
+    def __init__(self, engine: Engine, version: str, port: int, data: Path | None = None) -> None:
+        # testcontainers takes these from the environment alone. Its reaper mounts the engine's
+        # socket, by the path that the engine's own machine knows.
+        os.environ["DOCKER_HOST"] = engine.host
+        if engine.in_virtual_machine:
+            os.environ.setdefault("TESTCONTAINERS_DOCKER_SOCKET_OVERRIDE", "/var/run/docker.sock")
         from testcontainers.core.container import DockerContainer
 
-        self.address = f"{HOST}:{port}"
-        self._created = False
-        self._starts = 0
+        self.address, self._port, self._created = f"{HOST}:{port}", port, False
         with _docker_errors():
             container: Any = DockerContainer(f"apache/kafka:{version}")
         self._container = container
-        for name, value in container_environment(port).items():
-            self._container.with_env(name, value)
+        properties = server_properties("", port, free_port(), _LOGS)
+        container.with_env("SERVER_PROPERTIES", properties_file(properties))
+        container.with_command([_launch_script()])
+        container.with_kwargs(entrypoint=["sh", "-c"], **(_owner(engine) if data else {}))
         # `with_bind_ports` would publish on every address. The mapping goes to Docker as it is.
-        self._container.ports[f"{port}/tcp"] = (HOST, port)
+        container.ports[f"{port}/tcp"] = (HOST, port)
         if data is not None:
-            self._container.with_volume_mapping(str(data.resolve()), _LOGS, "rw")
-            if os.name == "posix":
-                # The files stay the user's own, and the image's folders are open to group 0.
-                self._container.with_kwargs(user=f"{os.getuid()}:0")
+            container.with_volume_mapping(str(data.resolve()), _LOGS, "rw")
 
     def start(self) -> None:
         with _docker_errors():
@@ -54,13 +59,12 @@ class ContainerBroker:
             else:
                 self._container.start()
                 self._created = True
-            self._starts += 1
             running = self._container.get_wrapped_container()
             deadline = time.monotonic() + START_SECONDS
-            while (log := running.logs().decode(errors="replace")).count(STARTED) < self._starts:
+            while not _serves(self._port):
                 running.reload()
                 if running.status == "exited" or time.monotonic() > deadline:
-                    raise OckgError(f"The local Kafka did not start. Its last words: {log[-300:]}")
+                    raise failure("did not start", running.logs().decode(errors="replace"))
                 time.sleep(0.2)
 
     def stop(self, *, kill: bool = False) -> None:
@@ -79,11 +83,30 @@ class ContainerBroker:
                 self._container.stop()
 
 
-def container_environment(port: int) -> dict[str, str]:
-    """The image takes each broker property as a variable."""
-    controller_port = 9093 if port != 9093 else 9094
-    properties = server_properties("", port, controller_port, _LOGS)
-    return {f"KAFKA_{key.upper().replace('.', '_')}": value for key, value in properties.items()}
+def _launch_script() -> str:
+    """The image's scripts write to folders that only its user 1000 may. This needs only /tmp."""
+    java = shlex.join(["java", *JVM_OPTIONS, "-cp", "/opt/kafka/libs/*"])
+    prepare = f"kafka.tools.StorageTool format --cluster-id={new_cluster_id()} --config={_SETTINGS}"
+    return (
+        f'set -e; printf %s "$SERVER_PROPERTIES" > {_SETTINGS}; '
+        f"test -e {_LOGS}/meta.properties || {java} {prepare}; "
+        f"exec {java} kafka.Kafka {_SETTINGS}"
+    )
+
+
+def _owner(engine: Engine) -> dict[str, str]:
+    """Who a container must run as, for the files that it makes to be the user's own."""
+    if engine.rootless or sys.platform == "win32":
+        return {"user": "0:0"}
+    return {"user": f"{os.getuid()}:{os.getgid()}", "userns_mode": "host"}
+
+
+def _serves(port: int) -> bool:
+    """Docker itself accepts a connection, long before Kafka answers on it."""
+    with contextlib.suppress(OSError), socket.create_connection((HOST, port), 5) as connection:
+        connection.sendall(_API_VERSIONS_REQUEST)
+        return bool(connection.recv(1))
+    return False
 
 
 @contextlib.contextmanager

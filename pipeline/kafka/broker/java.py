@@ -1,11 +1,8 @@
 """A broker run on this machine's Java."""
 
-import base64
-import re
 import shutil
 import tempfile
 import time
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,22 +11,16 @@ from ockg.pipeline.kafka.broker.jars import find_java
 from ockg.pipeline.kafka.broker.kept import KeptProcess
 from ockg.pipeline.kafka.broker.server import (
     HOST,
+    JVM_OPTIONS,
     START_SECONDS,
-    STARTED,
+    failure,
     free_port,
+    new_cluster_id,
+    properties_file,
     server_properties,
 )
 
-_JVM_OPTIONS = (
-    "-Xms64m",
-    "-Xmx768m",
-    "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
-    "-XX:-UsePerfData",
-    "-Djava.net.preferIPv4Stack=true",
-    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
-    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
-)
+_STARTED = "Kafka Server started"
 
 
 class JavaBroker:
@@ -40,21 +31,21 @@ class JavaBroker:
         self._scratch = Path(tempfile.mkdtemp(prefix="ockg-broker-"))
         self._data = (data or self._scratch / "data").resolve()
         self._log = self._scratch / "broker.log"
-        self._java = [find_java() or "java", *_JVM_OPTIONS, "-cp", str(jars / "*")]
+        self._java = [find_java() or "java", *JVM_OPTIONS, "-cp", str(jars / "*")]
         self._process: KeptProcess | None = None
         self.properties = server_properties(HOST, port, free_port(), self._data.as_posix())
-        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self.cluster_id = new_cluster_id()
         self.format_options: Sequence[str] = ()
 
     def start(self) -> None:
         """Return once clients are served. After `stop`, this resumes on the same port and data."""
         settings = self._scratch / "server.properties"
-        settings.write_text("".join(f"{k}={_escape(v)}\n" for k, v in self.properties.items()))
+        settings.write_text(properties_file(self.properties))
         if not (self._data / "meta.properties").exists():
             self._format(settings)
         server = self._launch("kafka.Kafka", str(settings))
         deadline = time.monotonic() + START_SECONDS
-        while STARTED not in self._log.read_text(errors="replace"):
+        while _STARTED not in self._log.read_text(errors="replace"):
             if not server.running or time.monotonic() > deadline:
                 raise self._failure("did not start")
             time.sleep(0.05)
@@ -88,15 +79,4 @@ class JavaBroker:
         return self._process
 
     def _failure(self, what: str) -> OckgError:
-        log = self._log.read_text(errors="replace")
-        if "Failed to acquire lock" in log:
-            return OckgError(f"Another broker is using {self._data}. Stop it, or change --data.")
-        causes = re.findall(r"^(?:Caused by: )?[\w.$]+(?:Exception|Error): (.+)", log, re.MULTILINE)
-        last_words = causes[-1] if causes else log.strip().rpartition("\n")[2]
-        return OckgError(f"The local Kafka {what}. Its last words: {last_words or 'none'}")
-
-
-def _escape(value: str) -> str:
-    """Java reads a properties file as Latin-1, with UTF-16 escapes."""
-    units = memoryview(value.encode("utf-16")).cast("H")[1:]
-    return "".join(chr(u) if 32 <= u < 127 and chr(u) != "\\" else f"\\u{u:04x}" for u in units)
+        return failure(what, self._log.read_text(errors="replace"))

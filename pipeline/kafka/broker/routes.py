@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Protocol
 
 from ockg.pipeline.errors import InputError, OckgError
-from ockg.pipeline.kafka.broker.container import ContainerBroker, docker_answers
+from ockg.pipeline.kafka.broker.container import ContainerBroker
+from ockg.pipeline.kafka.broker.engine import NoEngineError, find_engine
 from ockg.pipeline.kafka.broker.jars import java_obstacle, kafka_jars
 from ockg.pipeline.kafka.broker.java import JavaBroker
 from ockg.pipeline.kafka.broker.server import KAFKA_VERSION, free_port
@@ -71,10 +72,13 @@ def _choose(version: str, port: int, data: Path | None, say: Callable[[str], Non
         raise InputError(f"OCKG_BROKER_ROUTE must be auto, docker or java: got {route!r}.")
     obstacles = []
     if route != "java":
-        if docker_answers():
+        try:
+            engine = find_engine()
+        except NoEngineError as error:
+            obstacles.append(str(error))
+        else:
             say(f"Starting Apache Kafka {version} in Docker")
-            return ContainerBroker(version, port, data)
-        obstacles.append("no Docker engine answers")
+            return ContainerBroker(engine, version, port, data)
     if route != "docker":
         if (obstacle := java_obstacle(version)) is None:
             jars = kafka_jars(version, say)

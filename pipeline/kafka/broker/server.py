@@ -1,15 +1,28 @@
 """What a local broker is, whichever way it is run."""
 
+import base64
 import errno
 import os
+import re
 import socket
+import uuid
+from collections.abc import Mapping
 
 from ockg.pipeline.errors import OckgError
 
 HOST = "127.0.0.1"
 KAFKA_VERSION = "4.1.2"
-STARTED = "Kafka Server started"
 START_SECONDS = 180
+JVM_OPTIONS = (
+    "-Xms64m",
+    "-Xmx768m",
+    "-XX:+UseSerialGC",
+    "-XX:TieredStopAtLevel=1",
+    "-XX:-UsePerfData",
+    "-Djava.net.preferIPv4Stack=true",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+)
 
 
 def server_properties(bind: str, port: int, controller_port: int, logs: str) -> dict[str, str]:
@@ -44,6 +57,23 @@ def server_properties(bind: str, port: int, controller_port: int, logs: str) -> 
     }
 
 
+def properties_file(properties: Mapping[str, str]) -> str:
+    return "".join(f"{key}={_escape(value)}\n" for key, value in properties.items())
+
+
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def failure(what: str, log: str) -> OckgError:
+    """The local Kafka `what`, and the cause that its log gives."""
+    if "Failed to acquire lock" in log:
+        return OckgError("Another broker is using the data folder. Stop it, or change --data.")
+    causes = re.findall(r"^(?:Caused by: )?[\w.$]+(?:Exception|Error): (.+)", log, re.MULTILINE)
+    last_words = causes[-1] if causes else log.strip().rpartition("\n")[2]
+    return OckgError(f"The local Kafka {what}. Its last words: {last_words or 'none'}")
+
+
 def free_port(port: int = 0) -> int:
     """`port` if nothing listens on it, or any free port for 0."""
     with socket.socket() as probe:
@@ -55,3 +85,9 @@ def free_port(port: int = 0) -> int:
             cause = "is in use" if error.errno == errno.EADDRINUSE else f"is closed to us ({error})"
             raise OckgError(f"Port {port} {cause}. Choose another with --port.") from None
         return int(probe.getsockname()[1])
+
+
+def _escape(value: str) -> str:
+    """Java reads a properties file as Latin-1, with UTF-16 escapes."""
+    units = memoryview(value.encode("utf-16")).cast("H")[1:]
+    return "".join(chr(u) if 32 <= u < 127 and chr(u) != "\\" else f"\\u{u:04x}" for u in units)
