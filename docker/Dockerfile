@@ -6,8 +6,9 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY detector detector
 COPY pipeline pipeline
 COPY topics topics
+ARG EXTRAS=""
 RUN python -m venv --without-pip /opt/ockg \
-    && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt .
+    && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt ".[$EXTRAS]"
 # The libraries' own tests, headers, notebook widgets and network services.
 WORKDIR /opt/ockg/lib/python3.11/site-packages
 RUN find . -type d -name tests -prune -exec rm -r {} + \
