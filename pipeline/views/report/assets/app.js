@@ -24,7 +24,10 @@ class App {
     this.timeline = new Timeline((id) => this.choose(id));
     this.cards = new SignalCards();
     this.map = new NetworkMap((node) => this.cards.focus(node));
-    byId("together").onclick = () => this.choose(TOGETHER);
+    byId("together").onclick = () => {
+      this.timeline.zoom = null;
+      this.choose(TOGETHER);
+    };
 
     const redraw = () => {
       this.drawn = {};

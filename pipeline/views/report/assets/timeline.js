@@ -4,6 +4,7 @@ const TIMELINE_MARGIN = { l: 64, r: 58, t: 20, b: 42 };
 const PANEL_GAP = 14;
 // A long warm-up is shown only for this share of the time after it.
 const LEAD_IN = 0.25;
+const SLIVER = 0.1;
 const LULLS = { open: "the incident is still open", new_normal: "the change became normal", unknown: "the change may go on" };
 
 class Timeline {
@@ -33,11 +34,14 @@ class Timeline {
     return spanOf(this.incident, this.view, this.clock);
   }
 
-  /** Move a zoomed plot to an incident that lies outside it. */
+  /** Zoom to an incident that lies outside the plot, or in a report is too brief to be seen in it. */
   reveal(incident) {
-    if (!this.zoom || !incident || incident.peak === null) return;
+    if (!incident || incident.peak === null) return;
+    const [first, last] = this.zoom ?? this.everything;
     const position = this.clock.position(incident);
-    if (position < this.zoom[0] || position > this.zoom[1]) this.zoom = this.around(spanOf(incident, this.view, this.clock));
+    const close = this.around(spanOf(incident, this.view, this.clock));
+    const isSliver = this.view.run && close[1] - close[0] < SLIVER * (last - first);
+    if (isSliver || (this.zoom && (position < first || position > last))) this.zoom = close;
   }
 
   around([start, end]) {

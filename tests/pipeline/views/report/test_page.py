@@ -232,6 +232,8 @@ def test_hundreds_of_alarms_and_nodes_on_a_narrow_screen(show):
     tab.page.get_by_role("button", name="Nodes", exact=True).click()
     tab.page.locator("#incidents tbody tr").first.click()
     assert tab.lit_nodes() == ["n590", "n599"]
+    assert [time[:13] for time in tab.time_range()] == ["2024-03-03 01", "2024-03-03 03"]
+    tab.page.locator("#zoom-out").click()
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 360
     rows, columns = tab.plot("#timeline", "[plot.data[0].z.length, plot.data[0].z[0].length]")
     assert max(rows, columns) < 250
