@@ -115,6 +115,18 @@ def test_nodes_that_are_not_text_come_back_as_they_are(wide):
     assert (run.alarms["change_step"][0], "ts" in run.alarms) == (120, False)
 
 
+def test_the_tuples_of_a_grid_are_nodes(wide):
+    grid = nx.grid_2d_graph(2, 3)
+    for frame in (wide.to_numpy(), pd.DataFrame(wide.to_numpy(), wide.index, list(grid))):
+        run = detect(frame, grid, **SETTINGS)
+        assert (set(run.changes["node"][:2]), list(run.scores)) == ({(0, 0), (0, 1)}, list(grid))
+
+
+def test_nodes_may_be_named_like_the_tables_own_columns(wide):
+    run = detect(wide.rename_axis(None).rename(columns={"a": "ts", "b": "step"}), **SETTINGS)
+    assert set(run.changes["node"][:2]) == {"ts", "step"} < set(run.scores)
+
+
 def test_a_calm_run_has_empty_tables_with_their_columns(wide):
     run = detect(wide[:118], GRAPH, **SETTINGS)
     assert (len(run.alarms), list(run.changes["node"]), len(run.scores)) == (0, [], 18)
