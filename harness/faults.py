@@ -22,6 +22,7 @@ import numpy as np
 
 from harness.cluster import local_cluster
 from harness.deployment import Deployment
+from harness.ruled_stream import RuledStream
 from harness.streams import AUTO, FIXED, PERIOD, Stream, assert_undisturbed
 from harness.terminal import PATIENCE
 from ockg.pipeline.cli.stopping import sigterm_interrupts
@@ -168,7 +169,8 @@ class Ordeal:
                 records.append((topic, key, value))
                 reasons.append(None)
                 if self._random.random() < 0.02:
-                    bad, reason = self._random.choice([(value, "duplicate"), (b"{", "malformed")])
+                    repeat = [(value, "duplicate")] * stream.refuses_repeats
+                    bad, reason = self._random.choice([*repeat, (b"{", "malformed")])
                     records.append((topic, key, bad))
                     reasons.append(reason)
         places = self._deployment.send(records)
@@ -224,6 +226,7 @@ def _round(seed, faults):
             Stream(Path(name), f"g{i}", length, 6, settings=FIXED if i else AUTO, seed=seed + i)
             for i in range(3)
         ]
+        streams.append(RuledStream(Path(name), "ruled", length, seed=seed))
         ordeal = Ordeal(deployment, streams, seed, 2, broker, kafka={"partitions": 4})
         for fault in faults:
             click.echo(f"  seed {seed}: {fault}", err=True)

@@ -36,6 +36,8 @@ DETECTED = ("scores", "alarms", "localizations", "notices")
 class Stream:
     """A ring of nodes. Half of them shift at every multiple of PERIOD from the second on."""
 
+    refuses_repeats = True
+
     def __init__(self, folder, name, length, nodes=4, width=2, settings=FIXED, seed=0, **keys):
         self.name, self.length, self.settings = name, length, settings
         path = folder / f"{name}.csv"
@@ -96,7 +98,9 @@ def assert_undisturbed(deployment, stream, repeats=False):
     times = [format_time(START + step * SECOND) for step in range(stream.length)]
     assert [event["ts"] for event in found["snapshots"]] == times
     values = np.array([event["values"] for event in found["snapshots"]], dtype=float)
-    np.testing.assert_array_equal(values, stream.values)
+    np.testing.assert_array_equal(
+        values, [stream.snapshot(step).values for step in range(stream.length)]
+    )
     for output in DETECTED:
         assert found[output] == stream.expected[output], f"{stream.name}'s {output} differ"
     return repeated

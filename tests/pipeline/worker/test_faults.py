@@ -10,6 +10,7 @@ from harness.cluster import local_cluster
 from harness.deployment import Deployment
 from harness.faults import Ordeal
 from harness.plain_client import consume
+from harness.ruled_stream import RuledStream
 from harness.streams import AUTO, FIXED, Stream
 from harness.terminal import eventually
 
@@ -17,7 +18,8 @@ pytestmark = pytest.mark.broker
 
 
 def test_kills_in_the_warmup_and_before_a_localization(deployment, tmp_path):
-    ordeal = Ordeal(deployment, [Stream(tmp_path, "g", 400, settings=AUTO)], seed=1)
+    streams = [Stream(tmp_path, "g", 400, settings=AUTO), RuledStream(tmp_path, "ruled", 400)]
+    ordeal = Ordeal(deployment, streams, seed=1)
     ordeal.kill_in_warmup()
     ordeal.kill_before_localization()
     ordeal.kill_scoring_process()
