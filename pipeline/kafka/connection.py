@@ -15,6 +15,7 @@ from aiokafka import conn, errors
 from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.transaction import InitProducerIdRequest
 
 from ockg.pipeline.kafka.throttling import THROTTLING
 
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 CLIENT_ID = "ockg"
 
+_CLUSTER_DENIED = errors.ClusterAuthorizationFailedError.errno
 # A request may wait behind a long poll, and the broker looks at the session only when it reads it.
 _RENEW_AT = 0.6
 _LEAST_SECONDS_BETWEEN_RENEWALS = 1.0
@@ -46,6 +48,8 @@ class Connection(AIOKafkaConnection):  # type: ignore[misc]
         response = await super().send(request, expect_response)
         if milliseconds := getattr(response, "throttle_time_ms", 0):
             THROTTLING.add(f"{self.host}:{self.port}", request.API_KEY, milliseconds / 1000)
+        if isinstance(request, InitProducerIdRequest) and response.error_code == _CLUSTER_DENIED:
+            log.error("Before Kafka 2.8, a user who writes needs IdempotentWrite on the cluster.")
         return response
 
     async def _sign_in(self, request: Any) -> Any:
