@@ -22,6 +22,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Location", "/elsewhere")
+        if status == 429:
+            self.send_header("Retry-After", "42")
         self.end_headers()
         self.wfile.write(body)
 

@@ -13,6 +13,7 @@ from ockg.pipeline.kafka.admin import record_limits
 from ockg.pipeline.kafka.batches import Record, batches
 from ockg.pipeline.kafka.options import client_options
 from ockg.pipeline.kafka.reach import check_broker, kafka_errors
+from ockg.pipeline.names import listed
 
 _STALL_SECONDS = 30
 _MOST_STALLS = 4
@@ -57,7 +58,7 @@ async def publishing(kafka: KafkaConfig, topics: set[str]) -> AsyncIterator[Publ
     limits = await record_limits(kafka, topics)
     producer = AIOKafkaProducer(**client_options(kafka), enable_idempotence=True)
     try:
-        with kafka_errors(kafka, "sending readings"):
+        with kafka_errors(kafka, f"writing to {listed(sorted(topics), 1)}"):
             await producer.start()
             # One request for all, where the producer would make one for each topic as it meets it.
             await producer.client.set_topics(topics)

@@ -15,7 +15,9 @@ import trustme
 from harness.receiver import receiver
 from ockg.pipeline.kafka.broker.server import free_port
 from ockg.pipeline.kafka.notifier.alertmanager import Alertmanager
+from ockg.pipeline.kafka.notifier.courier import Courier
 from ockg.pipeline.kafka.notifier.ledger import Ledger, Received
+from ockg.pipeline.kafka.notifier.metrics import Metrics
 from ockg.pipeline.kafka.notifier.recipient import DeliveryError, recipient
 from ockg.pipeline.kafka.notifier.webhook import Webhook
 from ockg.topics import encode
@@ -134,6 +136,41 @@ def test_an_outage_keeps_the_order_and_a_refused_incident_lets_others_pass(bench
     assert rounds == [["a"], [], [], [], [], ["b", "b-found", "b-spread", "b-end"], []]
     webhook.server.answer = lambda post: (200, b"")
     assert webhook.ids() == ["a-found", "a-spread", "a-end"]
+
+
+def test_the_pause_doubles_to_its_limit_and_heeds_retry_after(monkeypatch):
+    statuses, pauses, ledger = iter([*[500] * 7, 429]), [], Ledger(configured())
+    ledger.take(Received.of(encode(incident("a", NOW)[0]), NOW))
+    sleep = asyncio.sleep
+
+    async def pause(seconds):
+        pauses.append(seconds)
+
+    async def scenario(url):
+        async with recipient(url, False) as hook:
+            courier = asyncio.create_task(Courier(Webhook(hook, ledger), Metrics()).run())
+            while ledger.entries["a"].owed("webhook") and not courier.done():
+                await sleep(0.01)
+
+    monkeypatch.setattr(asyncio, "sleep", pause)
+    with receiver(lambda post: (next(statuses, 200), b"")) as server:
+        asyncio.run(scenario(server.url))
+    assert pauses == [0.5, 1, 2, 4, 8, 10, 10, 42]
+
+
+def test_a_proxy_is_used_except_for_loopback(monkeypatch):
+    async def post(url):
+        async with recipient(url, False) as one:
+            await one.post(b"{}")
+
+    with receiver() as proxy, receiver() as local:
+        monkeypatch.setenv("http_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", "")
+        monkeypatch.setattr("socket.getaddrinfo", None)
+        asyncio.run(post("http://hooks.invalid/far"))
+        asyncio.run(post(f"{local.url}/near"))
+    assert [post.path for _, post in proxy.posts] == ["http://hooks.invalid/far"]
+    assert [post.path for _, post in local.posts] == ["/near"]
 
 
 def failure(url, tls=False):
