@@ -33,6 +33,7 @@ _NAMES = ("name", "title", "incident", "label", "description", "summary", "event
 _RECORDINGS = ("recording", "case", "file", "graph")
 _MARK_COLUMNS = ("label", "anomaly", "isanomaly", "incident", "attack", "fault", "flag")
 _MARKS = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
+_TITLE_ROWS = 20
 # A longer number is a date, or seconds since 1970.
 _STEP_DIGITS = 7
 
@@ -48,10 +49,10 @@ def read_known_incidents(
 
     `names` are what the recording goes by, for a table that covers several.
     """
-    header, *rows = table.rows
-    rows = _own_rows(table, rows, names)
+    header, *rows = _from_header(table.rows)
+    rows = _own_rows(table, header, rows, names)
     if len(rows) > (recording.slots - warmup) / 2:
-        header, rows = _marked_stretches(table, rows, recording.slots) or (header, rows)
+        header, rows = _marked_stretches(table, header, rows, recording.slots) or (header, rows)
     start, end, name = (find_column(header.cells, words) for words in (_STARTS, _ENDS, _NAMES))
     if start is None:
         raise InputError(
@@ -166,24 +167,34 @@ class _Clock:
         return order
 
 
-def _own_rows(table: SmallTable, rows: list[Row], names: Collection[str]) -> list[Row]:
-    header = table.rows[0].cells
-    column = find_column(header, _RECORDINGS)
+def _from_header(rows: list[Row]) -> list[Row]:
+    """Titles may stand above it. It is the first row that names a start and the most besides."""
+
+    def fit(i: int) -> int:
+        found = [
+            find_column(rows[i].cells, words) is not None for words in (_STARTS, _ENDS, _NAMES)
+        ]
+        return sum(found) if found[0] else 0
+
+    return rows[max(range(min(len(rows), _TITLE_ROWS)), key=fit) :]
+
+
+def _own_rows(table: SmallTable, header: Row, rows: list[Row], names: Collection[str]) -> list[Row]:
+    column = find_column(header.cells, _RECORDINGS)
     own = [row for row in rows if _cell(row, column) in names]
     covered = list(dict.fromkeys(_cell(row, column) for row in rows))
     if column is not None and not own and len(covered) > 1:
         raise InputError(
-            f"{table.name}, column {quoted(header[column])}: it covers {listed(covered, 4)}, and "
+            f"{table.name}, column {quoted(header.cells[column])}: it covers {listed(covered, 4)}, and "
             f"this recording is none of them. Name it with --graph-name, or keep only its rows."
         )
     return own or rows
 
 
 def _marked_stretches(
-    table: SmallTable, rows: list[Row], slots: int
+    table: SmallTable, header: Row, rows: list[Row], slots: int
 ) -> tuple[Row, list[Row]] | None:
     """A row for each snapshot, marked 0 or 1, as a header and a row for each stretch of 1s."""
-    header = table.rows[0]
     time, mark = find_column(header.cells, _STARTS), find_column(header.cells, _MARK_COLUMNS)
     others = [i for i, name in enumerate(header.cells) if i != time]
     if mark is None and len(others) == 1:
