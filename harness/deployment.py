@@ -24,6 +24,12 @@ WATCHED = (*OUTPUTS, *(f"state.{table}" for table in STATE_TABLES))
 _TRACEBACK = r".*\nTraceback.*(?:\n .*)*\n.*"
 
 
+def _toml(value):
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{json.dumps(key)} = {_toml(value[key])}' for key in value)}}}"
+    return json.dumps(value)
+
+
 class Worker:
     def __init__(self, folder, number, fresh, patch):
         self._log = folder / f"worker-{number}.log"
@@ -102,7 +108,7 @@ class Deployment:
         }
         lines = []
         for table, keys in tables.items():
-            lines += [f"[{table}]", *(f"{key} = {json.dumps(keys[key])}" for key in keys)]
+            lines += [f"[{table}]", *(f"{key} = {_toml(keys[key])}" for key in keys)]
         (self.folder / "ockg.toml").write_text("\n".join(lines))
         self.config = load_config(self.folder / "ockg.toml")
 

@@ -10,23 +10,31 @@ import orjson
 from ockg.detector.settings import SETTINGS, Settings
 from ockg.pipeline.config import GraphConfig, KafkaConfig
 from ockg.pipeline.config.durations import format_duration
-from ockg.pipeline.files.recordings import Recording
+from ockg.pipeline.config.slot_rules import OTHERS, SlotRules
 from ockg.pipeline.text import printable
 from ockg.topics.names import raw_topics
-from ockg.topics.readings import encode_reading
 
 _MANY_TOPICS = 500
 _OFFERED = ("window", "warmup", "false_alarm_every", "false_discovery_rate", "season", "baseline")
+
+_COMMENTS = {
+    "brokers": "OCKG_KAFKA__BROKERS overrides this.",
+    "graph": "Relative to this file.",
+    "features": "The features' names in order, or their count.",
+}
 
 
 @dataclass(frozen=True)
 class Starter:
     name: str
-    brokers: str
-    graph_file: str
-    """relative to the configuration"""
+    kafka: Mapping[str, object]
+    graph: Mapping[str, object]
+    """the keys of `[graphs.NAME]`, as a user would write them"""
+    remarks: Mapping[str, str]
+    """to follow some of those keys' meanings"""
     nodes: Sequence[str]
-    recording: Recording
+    example: bytes | None
+    """a reading, where the producers have yet to be written"""
     settings: Mapping[str, object]
     """those that the user set"""
     commands: Sequence[str]
@@ -38,31 +46,22 @@ class Starter:
     def _kafka(self) -> Iterator[str]:
         yield from (f"# {printable(command)}" for command in self.commands)
         yield from ("", "[kafka]")
-        yield from _key("brokers", self.brokers, "OCKG_KAFKA__BROKERS overrides this.")
-        yield from _key("prefix", KafkaConfig().prefix, _meaning(KafkaConfig, "prefix"))
+        for name, value in self.kafka.items():
+            yield from _key(name, value, _COMMENTS.get(name) or _meaning(KafkaConfig, name))
 
     def _graph(self) -> Iterator[str]:
-        recording = self.recording
-        key = self.name if re.fullmatch(r"[A-Za-z0-9_-]+", self.name) else _literal(self.name)
-        yield f"[graphs.{key}]"
-        yield from _key("graph", self.graph_file, "Relative to this file.")
-        grid = _meaning(GraphConfig, "interval")
-        if not recording.timed:
-            grid += " The recording has no dates: set this to the pace of the live readings."
-        yield from _key("interval", format_duration(recording.interval), grid)
-        if recording.rules.align == "nearest":
-            yield from _key("align", "nearest", _meaning(GraphConfig, "align"))
-        grace = GraphConfig.model_fields["grace"].default
-        yield from _key("grace", grace, _meaning(GraphConfig, "grace"))
-        features = list(recording.features) or recording.width
-        yield from _key("features", features, "The features' names in order, or their count.")
-        yield ""
-        yield from self._topics()
+        yield f"[graphs.{_bare(self.name)}]"
+        for name, field in GraphConfig.model_fields.items():
+            if name in self.graph:
+                comment = f"{_COMMENTS.get(name, field.description)} {self.remarks.get(name, '')}"
+                yield from _key(name, self.graph[name], comment)
+        if self.example:
+            yield ""
+            yield from self._topics(self.example)
 
-    def _topics(self) -> Iterator[str]:
-        node, recording = self.nodes[0], self.recording
-        topic = raw_topics(KafkaConfig().prefix, self.name, self.nodes)[node]
-        reading = encode_reading(recording.first, [0.0] * recording.width, recording.features)
+    def _topics(self, reading: bytes) -> Iterator[str]:
+        node = self.nodes[0]
+        topic = raw_topics(str(self.kafka["prefix"]), self.name, self.nodes)[node]
         yield f"# Each node has a topic. Node {printable(node)} sends to {topic}:"
         yield f"#   {printable(textwrap.shorten(reading.decode().replace(',', ', '), 300))}"
         advice = f" With {len(self.nodes):,} nodes, do." if len(self.nodes) > _MANY_TOPICS else ""
@@ -80,17 +79,38 @@ class Starter:
                 yield f"# {name} = {_literal(examples.get(name, getattr(chosen, name)))}"
 
 
+def grid_keys(interval: int, rules: SlotRules) -> dict[str, object]:
+    """Of the rules, only those that are not the defaults."""
+    aggregate = rules.aggregate.get(OTHERS) if len(rules.aggregate) == 1 else None
+    keys = {
+        "interval": format_duration(interval),
+        "grace": GraphConfig.model_fields["grace"].default,
+        "aggregate": rules.aggregates and (aggregate or dict(rules.aggregate)),
+        "counters": "all" if OTHERS in rules.counters else list(rules.counters),
+        "hold": rules.hold and format_duration(rules.hold),
+        "align": rules.align != "floor" and rules.align,
+        "timezone": rules.timezone,
+    }
+    return {name: value for name, value in keys.items() if value}
+
+
+def _bare(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _literal(key)
+
+
 def _meaning(section: type[KafkaConfig | GraphConfig], key: str) -> str:
     return section.model_fields[key].description or ""
 
 
 def _key(name: str, value: object, comment: str) -> Iterator[str]:
-    yield from textwrap.wrap(comment, 98, initial_indent="# ", subsequent_indent="# ")
+    yield from textwrap.wrap(printable(comment), 98, initial_indent="# ", subsequent_indent="# ")
     yield f"{name} = {_literal(value)}"
 
 
 def _literal(value: object) -> str:
     """JSON's strings, numbers and lists are TOML's too, once DEL is escaped."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_bare(key)} = {_literal(one)}' for key, one in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
     return orjson.dumps(value).decode().replace("\x7f", "\\u007f")

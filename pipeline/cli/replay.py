@@ -1,6 +1,7 @@
 """`ockg replay`"""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def command(
 ) -> None:
     """Send a recording to the raw topics, creating those that are missing.
 
-    Readings keep their recorded times, moved to the start of their slot.
+    Readings keep their recorded times, moved to the start of their slot unless the graph has
+    aggregate, counters or hold.
     """
     import asyncio
 
@@ -65,6 +67,13 @@ def command(
     interval, nodes = graph.interval, list(read_graph(graph.graph))
     replay = Replay(config, name, nodes)
     how = reading_options(options).under(graph, name)
+    if replay.as_recorded:
+        if how.rules != reading_options({}).under(graph, name).rules:
+            raise InputError(
+                f"A worker applies the slot rules of graphs.{name}. Set --aggregate, --counters, "
+                "--hold, --align and --timezone there, and not as flags."
+            )
+        how = replace(how, align=graph.align)
     with sigterm_interrupts(), open_recording(recordings, how, nodes, progress) as recording:
         for remark in recording.notes:
             note(remark)
@@ -77,7 +86,7 @@ def command(
         slots = recording.last // interval - recording.first // interval + 1
         try:
             with progress("Sending", total=slots) as advance:
-                asyncio.run(replay.send(snapshots, speed, advance))
+                asyncio.run(replay.send(snapshots, speed, advance, recording.batches(nodes)))
         except (OckgError, KeyboardInterrupt):
             if replay.last_ts is not None:
                 note(f"Kafka has confirmed the readings up to {format_time(replay.last_ts)}.")

@@ -67,6 +67,18 @@ def load_config(path: str | os.PathLike[str], *, overrides: bool = True) -> Conf
     raise InputError("\n".join(dict.fromkeys(lines)))
 
 
+def kafka_of_flags(**flags: str | None) -> KafkaConfig:
+    """For a command that has no file yet: the environment's keys, and over those the flags."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return KafkaConfig.model_validate(_environment().get("kafka", {}) | given)
+    except ValidationError as error:
+        place, problem = _word(error.errors()[0])
+    name = "".join(place[:1])
+    source = f"--{name.replace('_', '-')}" if name in given else f"OCKG_KAFKA__{name.upper()}"
+    raise InputError(f"{source}: {problem}")
+
+
 def _parse(path: Path) -> Table:
     with InputFile(path) as file:
         text = file.text()

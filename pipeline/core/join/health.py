@@ -117,7 +117,8 @@ class Health:
             "feature_field": fields.feature,
         }
         with suppress(InputError):
-            keys = infer_fields(self._sample, join.nodes if shared else None, join.schemas).keys
+            found = infer_fields(self._sample, join.nodes if shared else None, join.schemas)
+            keys = {"format": "json"} | found.keys
             return {name: keys[name] for name in own if keys.get(name, own[name]) != own[name]}
         return {}
 

@@ -15,7 +15,7 @@ from ockg.pipeline.names import listed
 MUCH = 0.1
 """The share of the readings whose loss is worth a note."""
 
-_ENOUGH = 20
+ENOUGH = 20
 """Readings or slots. Fewer show nothing."""
 _MOST_VALUES, _MOST_A_SLOT = 2_000_000, 30_000
 _ROUND = [n * SECOND for n in (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 86_400)]
@@ -62,7 +62,7 @@ class Review:
     def findings(self, *, final: bool = True) -> list[Finding]:
         """While more is to come, the signals are judged anew only when twice as much is known."""
         count = len(self._seen)
-        if count >= _ENOUGH and (final or self._full or count >= 2 * self._judged):
+        if count >= ENOUGH and (final or self._full or count >= 2 * self._judged):
             seen = np.stack(self._seen)
             self._of_signals = [*self._counters(seen), *self._sparse(seen)]
             self._judged = count
@@ -71,7 +71,7 @@ class Review:
         return [*self._crowding(), *self._of_signals]
 
     def _crowding(self) -> Iterator[Finding]:
-        if self.readings < _ENOUGH or (share := self.dropped / self.readings) < MUCH:
+        if self.readings < ENOUGH or (share := self.dropped / self.readings) < MUCH:
             if self.dropped and self._rules.hold:
                 stale = "Some values changed again within a slot, where only the first counts."
                 yield Finding("stale", stale, "To hold the newest", {"aggregate": "last"})
@@ -117,7 +117,7 @@ class Review:
             seldom = 2 * np.count_nonzero(np.diff(steps) == 1) < max(len(gaps), 1)
             if seldom and _is_steady(gaps):
                 paces[node, feature] = gaps.mean() if np.ptp(gaps) <= 2 else np.median(gaps)
-            elif (seldom and longest >= _ENOUGH / 2) or _never_repeats(seen[steps, node, feature]):
+            elif (seldom and longest >= ENOUGH / 2) or _never_repeats(seen[steps, node, feature]):
                 silences[node, feature] = longest
         interval = self._grid.interval
         if paces.any():

@@ -85,7 +85,8 @@ def _messages(sample: Sequence[Sampled], schemas: Schemas | None, found: Inferen
         raise InputError(f"No record is JSON, Avro or line protocol. {errors[0] if errors else ''}")
     numbers = {schema_id(value) for _, value in sample}
     avro = schemas and any(number is not None and schemas.is_avro(number) for number in numbers)
-    found.keys["format"] = "avro" if avro else name
+    if avro or name != "json":
+        found.keys["format"] = "avro" if avro else name
 
     flats = [(key, _payload(document)) for key, document in documents]
     batches = Counter(path for _, flat in flats for path in flat if _is_batch(flat[path]))

@@ -82,3 +82,12 @@ def test_nothing_is_written_that_a_worker_would_refuse(ockg, plant, flag):
     plant()
     assert flag[0][2:] in ockg(*INIT, *flag, status=2).err
     assert not Path("ockg.toml").exists()
+
+
+def test_the_slot_rules_of_the_flags_go_into_the_configuration(ockg, plant):
+    plant()
+    rules = "--interval", "2m", "--aggregate", "max", "--hold", "1h", "--timezone", "Asia/Tokyo"
+    assert "--hold" not in ockg(*INIT, *rules, "--warmup", 40).err
+    deployed = ockg("detect", "plant.csv", "--config", "ockg.toml", "--json").out
+    assert deployed == ockg(*DETECT, *rules, "--warmup", 40, "--json").out != ""
+    assert load_config("ockg.toml").graphs["default"].hold == 3600 * 10**6

@@ -203,7 +203,15 @@ def test_the_reference_page_is_the_declaration(section):
 
 
 @pytest.mark.parametrize(
-    "page", ["alerting.md", "clusters.md", "configuration.md", "deployment.md", "events.md"]
+    "page",
+    [
+        "alerting.md",
+        "clusters.md",
+        "configuration.md",
+        "deployment.md",
+        "events.md",
+        "producers.md",
+    ],
 )
 def test_the_pages_examples_load(load, page):
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)

@@ -71,3 +71,18 @@ def test_features_that_the_worker_would_reject_are_refused(replay):
 
 def test_an_impossible_speed(replay):
     assert "neither max nor a multiple" in replay("--speed", "0x", status=2).stderr
+
+
+def test_a_graph_with_slot_rules_is_sent_the_readings_as_recorded(kafka, replay):
+    replay(layout='hold = "1s"\ncounters = ["flow"]')
+    assert [json.loads(one.value) for one in consume(kafka, f"{kafka.prefix}.g.raw.a")] == [
+        {"ts": "2024-01-01T00:00:00.200000Z", "values": {"flow": 1, "level": 2}},
+        {"ts": "2024-01-01T00:00:01.999999Z", "values": None},
+        {"ts": "2024-01-01T00:00:04Z", "values": {"flow": 5}},
+        {"ts": "2024-01-01T00:00:04.999999Z", "values": None},
+    ]
+    assert "not as flags" in replay("--hold", "2s", layout='hold = "1s"', status=2).stderr
+
+
+def test_another_producers_format_is_refused(replay):
+    assert "does not write" in replay(layout='format = "influx"', status=2).stderr

@@ -35,7 +35,7 @@ class Bench:
         self.nodes = [f"n{i}" for i in range(n_nodes or max(owners) + 1)]
         self.logs = [[] for _ in owners]
         self.now = NOW
-        self.snapshots, self.rejects = {}, {}
+        self.snapshots, self.rejects, self.refusals = {}, {}, []
         self.cursor, self._last, self._rejected_since = None, None, []
         self.restart()
 
@@ -60,8 +60,8 @@ class Bench:
             self.cursor = json.loads(json.dumps(cursor_of(self.join)))
             self._last, self._rejected_since = None, []
 
-    def append(self, partition, value, key=None):
-        self.logs[partition].append(Record(len(self.logs[partition]), value, key))
+    def append(self, partition, value, key=None, timestamp=1000):
+        self.logs[partition].append(Record(len(self.logs[partition]), value, key, timestamp))
 
     def send(self, partition, ts, values=None):
         """Append a reading and read it at once."""
@@ -86,6 +86,7 @@ class Bench:
             place = (refusal.source.partition, refusal.offset, *filter(None, [refusal.part]))
             assert place not in self.rejects
             self.rejects[place] = refusal.reason
+            self.refusals.append(refusal)
             self._rejected_since.append(place)
         for snapshot in snapshots[:published]:
             assert all(ts < snapshot.ts / self.interval for ts in self.snapshots)
