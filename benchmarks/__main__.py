@@ -3,13 +3,22 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import kafka_path, large_graphs, long_recording, many_graphs, online_mmd, snapshot
+from benchmarks import (
+    aggregation,
+    kafka_path,
+    large_graphs,
+    long_recording,
+    many_graphs,
+    online_mmd,
+    snapshot,
+)
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parts = {
     "snapshot": snapshot.rows,
     "graphs": large_graphs.rows,
     "kafka": lambda: kafka_path.measure().rows(),
+    "aggregation": aggregation.rows,
     "fleet": many_graphs.rows,
     "recording": lambda: long_recording.measure().rows(),
     "alibi": lambda: online_mmd.rows(options.alibi_python),

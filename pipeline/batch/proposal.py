@@ -118,9 +118,10 @@ class Proposal:
         values: dict[str, set[float]] = defaultdict(set)
         for _, node, _, reading in found:
             for name, value in zip(reading.features, reading.values, strict=False):
-                senders[name].add(node)
-                if value == value and len(values[name]) < 2:
-                    values[name].add(value)
+                if value == value:
+                    senders[name].add(node)
+                    if len(values[name]) < 2:
+                        values[name].add(value)
         if not senders:
             return Layout(
                 Counter(len(one.reading.values) for one in found).most_common()[0][0] or 1
