@@ -185,8 +185,8 @@ def _own_rows(table: SmallTable, header: Row, rows: list[Row], names: Collection
     covered = list(dict.fromkeys(_cell(row, column) for row in rows))
     if column is not None and not own and len(covered) > 1:
         raise InputError(
-            f"{table.name}, column {quoted(header.cells[column])}: it covers {listed(covered, 4)}, and "
-            f"this recording is none of them. Name it with --graph-name, or keep only its rows."
+            f"{table.name}, column {quoted(header.cells[column])}: it covers {listed(covered, 4)}, "
+            "and this recording is none of them. Name it with --graph-name, or keep only its rows."
         )
     return own or rows
 
