@@ -6,12 +6,14 @@ Every round feeds streams with bad records among them, strikes while the workers
 then compares all six output topics with the events of an undisturbed run. The last round is one.
 """
 
+import json
+import math
 import os
 import random
 import signal
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain, count
 from multiprocessing import get_context
@@ -22,11 +24,15 @@ import numpy as np
 
 from harness.cluster import local_cluster
 from harness.deployment import Deployment
+from harness.plain_client import consume, make_again
 from harness.ruled_stream import RuledStream
 from harness.streams import AUTO, FIXED, PERIOD, Stream, assert_undisturbed
 from harness.terminal import PATIENCE
 from ockg.pipeline.cli.stopping import sigterm_interrupts
 from ockg.pipeline.kafka.broker import local_broker
+from ockg.pipeline.worker.plan import plan_graphs
+from ockg.pipeline.worker.records import Incoming, SnapshotCodec
+from ockg.pipeline.worker.scorer import Scorer
 
 PORTION = 40
 # A slot with a skipped reading stays open for ten more.
@@ -39,8 +45,8 @@ class Ordeal:
     def __init__(self, deployment, streams, seed, workers=1, broker=None, **tables):
         self._deployment, self._streams, self._broker = deployment, streams, broker
         self._random = random.Random(seed)
-        self._step, self._frozen, self._bad = 0, False, {}
-        self._lost = 0
+        self._step, self._frozen, self._bad = 0, False, Counter()
+        self._lost, self._tables, self._edits = 0, tables, []
         for stream in streams:
             stream.values[PERIOD // 2 : -PERIOD // 2 : PERIOD, 0] = np.nan
         deployment.configure({stream.name: stream.keys for stream in streams}, **tables)
@@ -145,6 +151,38 @@ class Ordeal:
         deployment.ended.append(victim)
         deployment.start()
 
+    def edit(self):
+        """The last graph gets another window, or its own back, and all workers start again."""
+        deployment, stream = self._deployment, self._streams[-1]
+        self.advance(self._calm_step(stream.settings["warmup"] + 1))
+        workers = len(deployment.workers)
+        self._strike()
+        deployment.finish()
+        step = stream.settings["warmup"] + self._count("scores", stream)
+        self._edits.append((step, plan_graphs(deployment.config)[-1]))
+        stream.keys["window"] = stream.settings["window"] + 2 * (len(self._edits) % 2)
+        deployment.configure({one.name: one.keys for one in self._streams}, **self._tables)
+        for _ in range(workers):
+            deployment.start()
+
+    def make_topic_again(self):
+        """A raw topic is deleted, made again and filled past its old end, seen or unseen."""
+        deployment, stream = self._deployment, self._streams[0]
+        self.advance(self._calm_step(stream.settings["warmup"] + 1))
+        deployment.until(lambda: len(self._rejects()) == self._bad.total())
+        topic = self._random.choice(list(stream.topics(deployment.config).values()))
+        end = len(consume(deployment.config.kafka, topic))
+        if unseen := self._random.random() < 0.5:
+            deployment.kill(self._owner())
+        deployment.run(make_again(deployment.config.kafka, topic))
+        self._feed(self._step + PORTION)
+        self._bad.update((*at, "malformed") for at in deployment.send([(topic, None, b"{")] * end))
+        if unseen:
+            deployment.start()
+        self._settle(self._step - _MAY_WAIT)
+        logs = (one.log for one in deployment.workers)
+        assert any(f"{topic} partition 0 " in log or f"'{topic}'" in log for log in logs)
+
     def verify(self):
         """Returns the number of events checked, and how many of them were repeats."""
         deployment = self._deployment
@@ -152,15 +190,26 @@ class Ordeal:
         self._settle(self._step)
         deployment.until_ready()
         deployment.finish()
+        if self._edits:
+            last = self._streams[-1]
+            last.expected = _edited(
+                last, [*self._edits, (None, plan_graphs(deployment.config)[-1])]
+            )
         repeated = sum(assert_undisturbed(deployment, one, self._frozen) for one in self._streams)
-        rejects = deployment.events("rejects")
-        reasons = {
-            (one["topic"], one["partition"], one["offset"]): one["reason"] for one in rejects
-        }
-        assert reasons == self._bad
-        assert len({one["id"] for one in rejects}) == len(reasons)
-        assert self._frozen or len(rejects) == len(reasons)
-        return sum(map(len, deployment.seen.values())), repeated + len(rejects) - len(reasons)
+        rejects = self._rejects()
+        found = ((one["topic"], one["partition"], one["offset"], one["reason"]) for one in rejects)
+        assert Counter(found) == self._bad
+        again = deployment.counts["rejects"] - len(rejects)
+        assert self._frozen or not again
+        return sum(map(len, deployment.seen.values())), repeated + again
+
+    def _rejects(self):
+        return list({one["id"]: one for one in self._deployment.events("rejects")}.values())
+
+    def _calm_step(self, least):
+        """The next at which no slot waits for a skipped reading."""
+        steps = count(max(self._step, least))
+        return next(step for step in steps if (step - PERIOD // 2) % PERIOD > _MAY_WAIT)
 
     def _feed(self, stop):
         records, reasons = [], []
@@ -174,7 +223,7 @@ class Ordeal:
                     records.append((topic, key, bad))
                     reasons.append(reason)
         places = self._deployment.send(records)
-        self._bad |= {place: why for place, why in zip(places, reasons, strict=True) if why}
+        self._bad.update((*at, why) for at, why in zip(places, reasons, strict=True) if why)
         self._step = max(self._step, min(stop, self._streams[0].length))
 
     def _feed_until(self, condition):
@@ -211,6 +260,21 @@ class Ordeal:
         )
 
 
+def _edited(stream, plans):
+    """With no Kafka and no fault, the events of a stream that each plan has up to its step."""
+    codec, checkpoint, events = SnapshotCodec(stream.name, stream.nodes), None, defaultdict(list)
+    snapshots = enumerate(map(stream.snapshot, range(stream.length)))
+    records = [Incoming(one.ts, at, codec.encode(one, b"").value) for at, one in snapshots]
+    for stop, plan in plans:
+        scorer = Scorer(plan, checkpoint)
+        if scorer.status.wants_history:
+            scorer.recall(records)
+        for output, sent in scorer.score(records[scorer.offset : stop], math.inf).outgoing.items():
+            events[output] += [json.loads(one.value) for one in sent]
+        checkpoint = scorer.checkpoint({})
+    return events
+
+
 def _round(seed, faults):
     """Returns the tracebacks in the workers' logs."""
     clustered = "lose_broker" in faults
@@ -221,12 +285,12 @@ def _round(seed, faults):
             Path(name), (broker[0] if clustered else broker).address, "faults"
         ) as deployment,
     ):
-        length = 4 * PERIOD + PERIOD * (len(faults) // 2)
+        length = 5 * PERIOD + PERIOD * (len(faults) // 2)
         streams = [
             Stream(Path(name), f"g{i}", length, 6, settings=FIXED if i else AUTO, seed=seed + i)
             for i in range(3)
         ]
-        streams.append(RuledStream(Path(name), "ruled", length, seed=seed))
+        streams.insert(1, RuledStream(Path(name), "ruled", length, seed=seed))
         ordeal = Ordeal(deployment, streams, seed, 2, broker, kafka={"partitions": 4})
         for fault in faults:
             click.echo(f"  seed {seed}: {fault}", err=True)
@@ -245,10 +309,10 @@ def _round(seed, faults):
 def main(wanted, seed, jobs):
     chance, rounds = random.Random(seed), []
     aimed = ["kill_before_localization", "kill_in_checkpoint", "kill_scoring_process"]
-    usual = [*["kill"] * 3, *aimed, "join_and_leave"]
+    usual = [*["kill"] * 2, *aimed, "join_and_leave", "edit", "make_topic_again"]
     while sum(map(len, rounds)) < wanted:
         # Only a round with a frozen worker may repeat an event, so those are kept apart.
-        faults = [*usual, *[("restart_broker", "freeze", "lose_broker")[len(rounds) % 3]] * 2]
+        faults = [*usual, ("restart_broker", "freeze", "lose_broker")[len(rounds) % 3]]
         rounds.append(["kill_in_warmup", *chance.sample(faults, len(faults))])
     with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
         tracebacks = list(chain(*pool.map(_round, count(seed), [*rounds, []])))

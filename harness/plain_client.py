@@ -1,10 +1,13 @@
 """An ordinary producer and consumer, which know nothing of ockg."""
 
 import asyncio
+from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
 from ockg.pipeline.kafka import list_topics
+from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
 
 
 def produce(kafka, topic, *records):
@@ -36,3 +39,25 @@ def consume(kafka, topic):
         return records
 
     return asyncio.run(read())
+
+
+@asynccontextmanager
+async def administering(kafka):
+    admin = AIOKafkaAdminClient(bootstrap_servers=kafka.brokers)
+    await admin.start()
+    try:
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def delete_topic(kafka, topic):
+    async with administering(kafka) as admin:
+        await admin.delete_topics([topic])
+    while topic in await list_topics(kafka):
+        await asyncio.sleep(0.05)
+
+
+async def make_again(kafka, topic, partitions=1):
+    await delete_topic(kafka, topic)
+    await ensure_topics(kafka, [TopicSpec(topic, partitions)])

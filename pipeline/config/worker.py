@@ -23,6 +23,8 @@ class WorkerConfig(Section):
     log_level: Annotated[Literal["debug", "info", "warning", "error"], LOWER_CASE] = key(
         "info", "`debug`, `info`, `warning` or `error`."
     )
-    checkpoint_every: Period = key("10s", "Longest time between checkpoints of a busy graph.")
+    checkpoint_every: Period = key(
+        "10m", "Longest time between checkpoints. One comes sooner once it saves enough work."
+    )
     checkpoint_steps: Count = key(10_000, "Most snapshots between checkpoints.", ge=1)
     session_timeout: Period = key("10s", "How long a silent worker keeps its graphs.")

@@ -58,6 +58,10 @@ class Monitor:
     def last_ts(self) -> int | None:
         return self._times[-1] if self._times else None
 
+    @property
+    def open_alarm_ids(self) -> list[str]:
+        return list(self._alarm_ids.values())
+
     def update(self, snapshot: Snapshot) -> Verdict:
         last = self.last_ts
         skipped = 0 if last is None else self._slots_missed(snapshot.ts - last)

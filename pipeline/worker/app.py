@@ -1,32 +1,30 @@
 """The Faust application: one agent on the snapshots topic, and the tables that hold the state.
 
-A graph belongs to the worker that Faust gives its partition of the snapshots topic to.
+A graph belongs to the worker that Faust gives its partition of the snapshots topic to. A rebalance
+takes all partitions back and deals them out again, mostly as they were. So it only pauses the
+graphs. Those that come back go on as they are, and the others are dropped.
 """
 
-import asyncio
 import logging
-import uuid
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import faust
 from faust.types import TP, StreamT
 from mode import CrashingSupervisor
 
-from ockg.pipeline.config import Config
+from ockg.pipeline.config import WorkerConfig
 from ockg.pipeline.config.durations import SECOND
 from ockg.pipeline.kafka import faust_options
+from ockg.pipeline.names import listed
+from ockg.pipeline.worker.context import Host
 from ockg.pipeline.worker.graphs import OwnedGraphs
-from ockg.pipeline.worker.lease import Lease
-from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.recovery import CarefulConsumer, RecoveryWatch
-from ockg.pipeline.worker.scoring_process import ScoringProcess
-from ockg.pipeline.worker.session import Host
 from ockg.pipeline.worker.shortcuts import message_batches
-from ockg.topics.names import STATE_TABLES, graph_partition, output_topic, state_topic
+from ockg.pipeline.worker.tables import TableStore, drop_graphs
+from ockg.topics.names import STATE_TABLES, output_topic, state_topic
 
 log = logging.getLogger(__name__)
 
@@ -34,31 +32,14 @@ _NEVER = 1e9
 _RAW: dict[str, Any] = {"key_type": bytes, "value_type": bytes}
 
 
-@dataclass(frozen=True)
-class TableStore:
-    """One graph's keys in a Faust table."""
+def group_name(prefix: str) -> str:
+    return f"{prefix}.workers"
 
-    table: Any
-    graph: str
-    partition: int
 
-    def get(self, key: str) -> bytes | None:
-        value: bytes | None = self.table.get(self._full(key))
-        return value
-
-    async def put(self, key: str, value: bytes | None) -> None:
-        # `table[key] = value` would not say whether the changelog got it.
-        sent = await self.table.changelog_topic.send(
-            key=self._full(key), value=value, partition=self.partition, force=True
-        )
-        await asyncio.shield(sent)
-        if value is None:
-            self.table.data.pop(self._full(key), None)
-        else:
-            self.table.data[self._full(key)] = value
-
-    def _full(self, key: str) -> bytes:
-        return f"{key}/{self.graph}".encode()
+def timing(worker: WorkerConfig) -> tuple[float, float]:
+    """The seconds of a session, and between heartbeats."""
+    session = worker.session_timeout / SECOND
+    return session, min(session / 6, 1.0)
 
 
 class WorkerApp(faust.App):
@@ -67,18 +48,12 @@ class WorkerApp(faust.App):
     logger = logging.getLogger("faust.app")
 
     def __init__(
-        self,
-        config: Config,
-        plans: Sequence[GraphPlan],
-        metrics: Metrics,
-        scoring: ScoringProcess,
-        partitions: int,
-        raw_partitions: dict[str, int],
+        self, host: Host, plans: Sequence[GraphPlan], client_id: str, partitions: int
     ) -> None:
-        prefix, session = config.kafka.prefix, config.worker.session_timeout / SECOND
-        client_id, heartbeat = f"ockg-{uuid.uuid4().hex[:12]}", min(session / 6, 1.0)
+        config, prefix = host.config, host.config.kafka.prefix
+        session, heartbeat = timing(config.worker)
         super().__init__(
-            f"{prefix}.workers",
+            group_name(prefix),
             **faust_options(config.kafka),
             broker_client_id=client_id,
             broker_session_timeout=session,
@@ -92,6 +67,8 @@ class WorkerApp(faust.App):
             key_serializer="raw",
             value_serializer="raw",
             store="memory://",
+            # The graphs that stay write to their tables while the others' are recovered.
+            recovery_consistency_check=False,
             stream_recovery_delay=0,
             stream_wait_empty=False,
             table_standby_replicas=0,
@@ -101,24 +78,13 @@ class WorkerApp(faust.App):
             web_enabled=False,
         )
         self.transport.Consumer = CarefulConsumer  # type: ignore[misc]
-        self.lease = Lease(config.kafka, self.conf.id, client_id, session - heartbeat)
         self.serving = False
-        self._plans, self._recovery_watch = plans, RecoveryWatch()
-        self._partition_of = {plan.name: graph_partition(plan.name, partitions) for plan in plans}
+        self._host, self._plans, self._recovery_watch = host, plans, RecoveryWatch()
         self._snapshots = output_topic(prefix, "snapshots")
         self._owned: list[GraphPlan] | None = None
+        self._generation = 0
         self._state = {name: self._table(name, state_topic(prefix, name)) for name in STATE_TABLES}
-        self.graphs = OwnedGraphs(
-            Host(
-                config,
-                metrics,
-                self.lease,
-                scoring,
-                self._stores,
-                self._partition_of,
-                raw_partitions,
-            )
-        )
+        self.graphs = OwnedGraphs(host, self._stores)
         self.agent(self.topic(self._snapshots, **_RAW), name="detect")(self._detect)
         self.on_partitions_revoked.connect(self._revoked)
         self.on_partitions_assigned.connect(self._assigned)
@@ -130,18 +96,19 @@ class WorkerApp(faust.App):
         """The tables are recovered and the stream flows."""
         super().on_rebalance_end()
         if self._owned is not None and not self.serving:
-            names = ", ".join(plan.name for plan in self._owned)
-            log.info("Running %s.", names or "no graph: standing by")
+            names = listed([plan.name for plan in self._owned])
+            log.info("Running %s.", names if self._owned else "no graph: standing by")
             self.graphs.start(self._owned)
             self.serving = True
 
     def watch_recovery(self) -> None:
-        under_way = self._owned is not None and not self.serving and self.lease.held
+        under_way = self._owned is not None and not self.serving and self._host.lease.held
         self._recovery_watch.check(self.tables.recovery, under_way)  # type: ignore[attr-defined]
 
     async def release(self) -> None:
         self._owned, self.serving = None, False
         await self.graphs.stop()
+        await self._host.writer.settle()
 
     async def _detect(self, stream: StreamT[bytes]) -> None:
         # Each graph scores in a task of its own, so that none can hold up this stream.
@@ -151,21 +118,29 @@ class WorkerApp(faust.App):
                     self.graphs.deliver(message.key, record)
 
     async def _revoked(self, *_: object, **__: object) -> None:
-        await self.release()
+        # The next owners may start as soon as this returns.
+        self._owned, self.serving, self._host.lease.suspended = None, False, True
+        await self._host.writer.settle()
 
     async def _assigned(self, _: object, /, *args: Collection[TP], **__: object) -> None:
-        (assigned,) = args
+        (assigned,), place_of = args, self._host.partition_of
         mine = {place.partition for place in assigned if place.topic == self._snapshots}
-        self._owned = [plan for plan in self._plans if self._partition_of[plan.name] in mine]
-        gone = {name.encode() for name, place in self._partition_of.items() if place not in mine}
-        for table in self._state.values():
-            for key in [key for key in table.data if key.split(b"/", 2)[-1] in gone]:
-                del table.data[key]
+        # In a round that this worker missed, another may have had its graphs.
+        unbroken = self.consumer_generation_id == self._generation + 1
+        self._generation = self.consumer_generation_id
+        kept = mine if unbroken else set()
+        await self.graphs.drop([name for name in self.graphs.names if place_of[name] not in kept])
+        gone = [name for name, place in place_of.items() if place not in mine]
+        drop_graphs(self._state.values(), gone)
+        self._owned = [plan for plan in self._plans if place_of[plan.name] in mine]
+        self._host.lease.suspended = False
+        if going_on := {TP(self._snapshots, place_of[name]) for name in self.graphs.names}:
+            self.consumer.deliver_during_recovery(going_on)  # type: ignore[attr-defined]
 
     def _table(self, name: str, changelog: str) -> Any:
         topic = self.topic(changelog, acks=False, allow_empty=True, **_RAW)
         return self.Table(name, changelog_topic=topic, recovery_buffer_size=16, **_RAW)
 
     def _stores(self, graph: str) -> dict[str, TableStore]:
-        partition = self._partition_of[graph]
+        partition = self._host.partition_of[graph]
         return {name: TableStore(table, graph, partition) for name, table in self._state.items()}

@@ -2,10 +2,9 @@
 
 A checkpoint is named parts, each cut into chunks in the table of its name, and a manifest that is
 written last. Two banks of keys take turns: the previous checkpoint stays whole while the next is
-written, and compaction keeps the changelog at two.
+written, and compaction keeps the changelog at two. Only the newer one is kept in memory.
 """
 
-import asyncio
 import logging
 import zlib
 from collections.abc import Mapping
@@ -31,6 +30,9 @@ class Store(Protocol):
 
     async def put(self, key: str, value: bytes | None) -> None:
         """Return once the write is durable. None deletes."""
+
+    def evict(self, key: str) -> None:
+        """Free a value's memory. The key stays, and the changelog keeps the value."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Checkpoints:
         for bank in sorted(manifests, key=lambda bank: -manifests[bank]["sequence"]):
             manifest = manifests[bank]
             if (parts := self._parts(bank, manifest)) is not None:
-                self._spare = _other(bank)
+                self._make_spare(_other(bank))
                 return Checkpoint(parts, manifest["facts"])
             self._warn(f"checkpoint {manifest['sequence']} is torn")
         return None
@@ -84,18 +86,19 @@ class Checkpoints:
         )
         await self._guard()
         await self._home.put(f"{bank}/manifest", _checksum(body) + body)
-        self._spare = _other(bank)
-        await asyncio.gather(
-            *(
-                self._trim(store, bank, sizes[name]["chunks"] if name in sizes else 0)
-                for name, store in self._stores.items()
-            )
-        )
+        self._make_spare(_other(bank))
+        for name, store in self._stores.items():
+            await self._trim(store, bank, sizes[name]["chunks"] if name in sizes else 0)
+
+    def _make_spare(self, bank: str) -> None:
+        self._spare = bank
+        for store in self._stores.values():
+            for number in range(_chunks(store, bank)):
+                store.evict(f"{bank}/{number}")
 
     async def _trim(self, store: Store, bank: str, chunks: int) -> None:
         """Delete what a larger checkpoint left in the bank, last first so that no gap hides any."""
-        end = next(number for number in count(chunks) if store.get(f"{bank}/{number}") is None)
-        for number in reversed(range(chunks, end)):
+        for number in reversed(range(chunks, _chunks(store, bank))):
             await self._guard()
             await store.put(f"{bank}/{number}", None)
 
@@ -122,6 +125,10 @@ class Checkpoints:
 
     def _warn(self, problem: str) -> None:
         log.warning("%s: %s, and is passed over.", self._graph, problem)
+
+
+def _chunks(store: Store, bank: str) -> int:
+    return next(number for number in count() if store.get(f"{bank}/{number}") is None)
 
 
 def _other(bank: str) -> str:

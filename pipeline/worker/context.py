@@ -1,29 +1,55 @@
-"""What the two loops of a session share."""
+"""What a worker's graphs share, and what the two loops of one graph's session share."""
 
 import asyncio
-import time
-from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from ockg.pipeline.config import WorkerConfig
-from ockg.pipeline.config.durations import SECOND
+from ockg.pipeline.config import Config
+from ockg.pipeline.worker.cluster import Cluster
+from ockg.pipeline.worker.fetcher import Fetcher
 from ockg.pipeline.worker.inbox import Inbox
+from ockg.pipeline.worker.lease import Lease
 from ockg.pipeline.worker.metrics import Metrics
 from ockg.pipeline.worker.outputs import Outputs
 from ockg.pipeline.worker.plan import GraphPlan
+from ockg.pipeline.worker.raw_groups import RawGroups
+from ockg.pipeline.worker.readback import Readback
+from ockg.pipeline.worker.remote_scorer import ScoringLine
+from ockg.pipeline.worker.writer import Writer
 
-_IDLE_SECONDS = 600
+
+@dataclass
+class Host:
+    config: Config
+    metrics: Metrics
+    lease: Lease
+    scoring: ScoringLine
+    cluster: Cluster
+    partition_of: Mapping[str, int]
+    group_of: Mapping[str, str]
+    """Each graph's group for its raw topics."""
+    retention: float
+    """Of the snapshots topic, in microseconds."""
+    graphs: int = 1
+    """How many it runs now. They share its memory."""
+    recovering: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(64))
+    learning: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
+    """A warm-up's end takes much memory, and time from every other graph."""
+
+    def __post_init__(self) -> None:
+        self.fetcher, self.raw_groups = Fetcher(self.cluster.client), RawGroups(self.cluster.client)
+        self.writer, self.readback = Writer(self.config.kafka, self.lease), Readback(self.cluster)
 
 
 @dataclass(frozen=True)
 class Context:
+    host: Host
     plan: GraphPlan
-    worker: WorkerConfig
-    metrics: Metrics
     outputs: Outputs
     inbox: Inbox
     stopping: asyncio.Event
+    stop: Callable[[], None]
 
 
 class Background:
@@ -40,30 +66,3 @@ class Background:
     async def finish(self) -> None:
         if self._writing:
             await self._writing
-
-
-class Cadence:
-    """Says when the next checkpoint is due."""
-
-    def __init__(self, worker: WorkerConfig) -> None:
-        self._seconds, self._most_steps = worker.checkpoint_every / SECOND, worker.checkpoint_steps
-        self.reset()
-
-    def reset(self) -> None:
-        self.changed = False
-        self._steps = 0
-        self._saved_at = time.monotonic()
-
-    def count(self, steps: int) -> None:
-        self.changed = True
-        self._steps += steps
-
-    @property
-    def steps_left(self) -> int:
-        return max(self._most_steps - self._steps, 1)
-
-    @property
-    def due(self) -> bool:
-        # Even an idle graph moves its offsets on, or retention would pass them.
-        seconds = self._seconds if self.changed else max(self._seconds, _IDLE_SECONDS)
-        return self._steps >= self._most_steps or time.monotonic() - self._saved_at >= seconds

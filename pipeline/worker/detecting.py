@@ -1,111 +1,133 @@
 """A session's second loop: snapshots in, events and checkpoints out."""
 
-import asyncio
 import logging
-from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
 from ockg import topics
-from ockg.pipeline.worker import records
+from ockg.pipeline.kafka.records import event_of
+from ockg.pipeline.worker import history
+from ockg.pipeline.worker.cadence import Cadence
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
-from ockg.pipeline.worker.context import Background, Cadence, Context
+from ockg.pipeline.worker.context import Background, Context
+from ockg.pipeline.worker.outputs import incoming
 from ockg.pipeline.worker.remote_scorer import RemoteScorer
 from ockg.pipeline.worker.scorer import OUTPUT_OF, Scored, Scorer
-from ockg.pipeline.worker.waiting import wait_for
 
 log = logging.getLogger(__name__)
 
 _OUTPUTS = tuple(OUTPUT_OF.values())
 _TURN_SECONDS = 0.1
-_IDLE_SECONDS = 0.25
+"""Shared among the graphs that wait for the scoring process."""
+_SLOW_SECONDS = 0.02
+"""A graph whose snapshots take longer is scored in a thread of its own."""
+_RETENTION_MARGIN = 1.25
 
 
 class Detecting:
     def __init__(self, context: Context, scorer: RemoteScorer, checkpoints: Checkpoints) -> None:
         self._context, self._scorer, self._checkpoints = context, scorer, checkpoints
-        self._name = context.plan.name
-        self._cadence = Cadence(context.worker)
+        self._name, self._metrics = context.plan.name, context.host.metrics
+        self._cadence = Cadence(context.host.config.worker)
         self._portion = 1
         """About as many snapshots as the scorer takes in a turn."""
         self._settled = 0
         """An offset of the snapshots topic that has long been delivered or read back."""
 
     async def recover(self) -> int | None:
-        """Restore, then redo the snapshots since. Returns the time of the newest one."""
-        outputs, checkpoint = self._context.outputs, self._checkpoints.load()
-        scorer, published = self._scorer, set[bytes]()
-        await scorer.start(self._context.plan, checkpoint)
-        if scorer.steps:
-            log.info("%s: resuming from its checkpoint at step %d.", self._name, scorer.steps)
-        starts = checkpoint.facts["outputs"] if checkpoint else {}
-        for output in _OUTPUTS:
-            async for batch in outputs.read_back(output, starts.get(output, 0)):
-                published.update(records.header(one.headers, records.ID) or b"" for one in batch)
-        await scorer.call(Scorer.withhold, published)
-        if checkpoint and scorer.offset < (first := await outputs.first("snapshots")):
-            log.error(
-                "%s: the snapshots topic lost offsets %d to %d to its retention. "
-                "Any snapshots of this graph among them were never scored.",
-                *(self._name, scorer.offset, first - 1),
-            )
+        """Restore, and queue the snapshots since. Returns the time of the newest one."""
+        context, scorer, checkpoint = self._context, self._scorer, self._checkpoints.load()
+        outputs, config = context.outputs, context.plan.config
+        wanted = _RETENTION_MARGIN * history.depth(config.settings) * config.interval
+        await scorer.start(context.plan, checkpoint, wanted > context.host.retention)
+        if steps := scorer.status.steps:
+            log.info("%s: resuming from its checkpoint at step %d.", self._name, steps)
+        await self._withhold_published(checkpoint.facts["outputs"] if checkpoint else {})
         self._settled = (await outputs.ends(["snapshots"]))["snapshots"]
-        if scorer.offset > self._settled:
-            await scorer.call(Scorer.seek, 0)
-        # Faust's own offset may be past the checkpoint: it commits what the agent has taken.
-        async for batch in outputs.read_back("snapshots", scorer.offset):
-            found = (records.Incoming.of(one.offset, one.value, one.headers) for one in batch)
-            waiting = [record for record in found if record]
-            while waiting:
-                scored = await self._score(waiting)
-                await self._publish(scored)
-                del waiting[: scored.taken]
-        await scorer.call(Scorer.withhold, set())
-        if self._cadence.changed or not checkpoint:
+        if checkpoint:
+            self._cadence.reset(checkpoint.size)
+            await self._queue_unscored()
+        else:
+            for last in incoming(await outputs.read_back("snapshots", None, most=1)):
+                await scorer.call(Scorer.start_after, last)
+            await scorer.call(Scorer.seek, self._settled)
             await self._write(await self._take())
-        self._context.metrics.warming_up.labels(self._name).set(self._warming_up)
-        if self._warming_up:
-            warmup = self._context.plan.config.settings.warmup_steps
-            log.info("%s: warming up, at %d of %d snapshots.", self._name, scorer.steps, warmup)
-        return scorer.newest
+        if not scorer.status.watching:
+            log.info("%s: warming up, on %d snapshots.", self._name, config.settings.warmup_steps)
+        self._show_status()
+        times = [scorer.status.newest, *(record.ts for record in context.inbox.arrived)]
+        return max((ts for ts in times if ts is not None), default=None)
 
     async def run(self, saving: Background, publishing: Background) -> None:
         """One run's events go out while the next is scored."""
         inbox = self._context.inbox
-        lag = self._context.metrics.snapshot_lag.labels(self._name)
+        lag = self._metrics.snapshot_lag.labels(self._name)
         while not self._context.stopping.is_set():
-            inbox.changed.clear()
             inbox.check()
             lag.set(len(inbox))
             if inbox.arrived:
-                scored = await self._score(islice(inbox.arrived, self._cadence.steps_left))
+                scored = await self._score()
                 await publishing.begin(partial(self._publish, scored))
                 inbox.done(scored.taken)
             else:
-                await wait_for(inbox.changed, _IDLE_SECONDS)
+                await inbox.changed.wait(self._cadence.patience)
             if self._cadence.due:
                 await self._save(saving, publishing)
         if self._cadence.changed:
             await self._save(saving, publishing)
 
-    @property
-    def _warming_up(self) -> bool:
-        return self._scorer.steps < self._context.plan.config.settings.warmup_steps
+    async def _withhold_published(self, starts: dict[str, int]) -> None:
+        published = []
+        for output in _OUTPUTS:
+            most = 1 if output == "scores" else None
+            published += await self._context.outputs.read_back(output, starts.get(output), most)
+        await self._scorer.call(Scorer.withhold, list(filter(None, map(event_of, published))))
 
-    async def _score(self, waiting: Iterable[records.Incoming]) -> Scored:
-        offered = list(islice(waiting, self._portion))
-        scored = await self._scorer.call(Scorer.score, offered, _TURN_SECONDS)
+    async def _queue_unscored(self) -> None:
+        """Faust's own offset may be past the checkpoint: it commits what the agent has taken."""
+        outputs, offset = self._context.outputs, self._scorer.status.offset
+        if offset < (first := await outputs.first("snapshots")):
+            log.error(
+                "%s: the snapshots topic lost offsets %d to %d to its retention. "
+                "Any snapshots of this graph among them were never scored.",
+                *(self._name, offset, first - 1),
+            )
+        if offset > self._settled:
+            await self._scorer.call(Scorer.seek, 0)
+        self._context.inbox.arrived += incoming(await outputs.read_back("snapshots", offset))
+
+    async def _score(self) -> Scored:
+        context, scorer = self._context, self._scorer
+        offered = list(islice(context.inbox.arrived, min(self._portion, self._cadence.steps_left)))
+        seconds = _TURN_SECONDS / (1 + context.host.scoring.busy)
+        scored = await scorer.call(Scorer.score, offered, seconds, False)
+        if scored.must_learn and not scored.taken:
+            async with context.host.learning:
+                scorer.slow = True
+                if scorer.status.wants_history:
+                    await self._recall()
+                scored = await scorer.call(Scorer.score, offered[:1], seconds, True)
         if scored.taken < len(offered):
             self._portion = scored.taken
         elif scored.taken == self._portion:
             self._portion += self._portion // 2 + 1
-        self._cadence.count(scored.taken)
+        scorer.slow = scored.work > _SLOW_SECONDS * scored.taken
+        self._cadence.count(scored.taken, scored.work)
         return scored
 
+    async def _recall(self) -> None:
+        """Give the scorer the snapshots that it learns from after an edit."""
+        scorer, portion = self._scorer, history.depth(self._context.plan.config.settings) // 4
+        stop = self._context.inbox.arrived[0].offset
+        async for found in self._context.outputs.snapshots_before(stop, portion):
+            await scorer.call(Scorer.recall, found)
+            if not scorer.status.wants_history:
+                return
+
     async def _publish(self, scored: Scored) -> None:
-        async with asyncio.TaskGroup() as sending:
-            for output, outgoing in scored.outgoing.items():
-                sending.create_task(self._context.outputs.publish(output, outgoing))
+        for output in _OUTPUTS:
+            if output in scored.outgoing:
+                await self._context.outputs.publish(output, scored.outgoing[output])
         self._observe(scored)
 
     async def _save(self, saving: Background, publishing: Background) -> None:
@@ -117,29 +139,33 @@ class Detecting:
         """Every event so far must be confirmed."""
         ends = await self._context.outputs.ends([*_OUTPUTS, "snapshots"])
         if self._context.inbox.idle:
-            await self._scorer.call(Scorer.seek, max(self._scorer.offset, self._settled))
+            await self._scorer.call(Scorer.seek, max(self._scorer.status.offset, self._settled))
         self._settled = ends.pop("snapshots")
-        self._cadence.reset()
-        return await self._scorer.call(Scorer.checkpoint, ends)
+        checkpoint = await self._scorer.call(Scorer.checkpoint, ends)
+        self._cadence.reset(checkpoint.size)
+        return checkpoint
 
     async def _write(self, checkpoint: Checkpoint) -> None:
         await self._checkpoints.save(checkpoint)
-        self._context.metrics.checkpoints.labels(self._name).inc()
-        self._context.metrics.checkpoint_bytes.labels(self._name).set(checkpoint.size)
+        self._metrics.checkpoints.labels(self._name).inc()
+        self._metrics.checkpoint_bytes.labels(self._name).set(checkpoint.size)
+
+    def _show_status(self) -> None:
+        metrics, name, status = self._metrics, self._name, self._scorer.status
+        metrics.snapshot_time.labels(name).set((status.newest or 0) / 1e6)
+        metrics.warming_up.labels(name).set(not status.watching)
+        metrics.open_incidents.labels(name).set(status.open_incidents)
 
     def _observe(self, scored: Scored) -> None:
-        metrics, name = self._context.metrics, self._name
-        if (verdict := scored.last) is None:
-            return
+        metrics, name = self._metrics, self._name
         step_seconds = metrics.step_seconds.labels(name)
         for seconds in scored.seconds:
             step_seconds.observe(seconds)
         metrics.snapshots.labels(name).inc(len(scored.seconds))
-        metrics.snapshot_time.labels(name).set(verdict.ts / 1e6)
-        metrics.warming_up.labels(name).set(self._warming_up)
-        if verdict.score is not None and verdict.threshold is not None:
-            metrics.score.labels(name).set(verdict.score)
-            metrics.threshold.labels(name).set(verdict.threshold)
+        self._show_status()
+        if scored.last:
+            metrics.score.labels(name).set(scored.last[0])
+            metrics.threshold.labels(name).set(scored.last[1])
         for event in scored.news:
             if isinstance(event, topics.Alarm):
                 metrics.alarms.labels(name).inc()
@@ -147,5 +173,7 @@ class Detecting:
             elif isinstance(event, topics.Localization):
                 change, count = event.change_step, len(event.nodes)
                 log.info("%s: localized to step %d and %d nodes.", name, change, count)
-            elif isinstance(event, topics.Notice) and event.kind != "reset":
+            elif event.kind != "reset":
                 log.info("%s: %s", name, event.message)
+                if event.outcome:
+                    metrics.resolved.labels(name, event.outcome).inc()

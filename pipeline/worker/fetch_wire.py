@@ -12,10 +12,9 @@ from typing import Any, NamedTuple, Self
 from aiokafka.protocol.api import RequestHeader_v1, ResponseHeader_v0
 from aiokafka.record.memory_records import MemoryRecords
 
-from ockg.pipeline.core.join.sources import Record
 from ockg.pipeline.errors import OckgError
 
-Place = tuple[bytes, int]
+Place = tuple[str, int]
 """A topic and a partition."""
 
 _NO_REPLICA = _UNKNOWN = -1
@@ -26,6 +25,10 @@ _ANSWER = struct.Struct(">ihii")
 _ANSWERED_PARTITION = struct.Struct(">ihqqqi")
 _PAIR = struct.Struct(">ii")
 _INT16, _INT32, _ABORTED = struct.Struct(">h"), struct.Struct(">i"), struct.Struct(">qq")
+
+
+def place_name(place: Place) -> str:
+    return f"{place[0]} partition {place[1]}"
 
 
 class Part(NamedTuple):
@@ -40,14 +43,19 @@ class Part(NamedTuple):
     batches: bytes
 
     def __str__(self) -> str:
-        return f"{self.place[0].decode()} partition {self.place[1]}"
+        return place_name(self.place)
 
-    def records(self, position: int, enough: int) -> tuple[list[Record], int]:
+    def first_batch(self) -> list[Any] | None:
+        """Its records, committed or not. None if the answer had no room for a whole batch."""
+        batches = MemoryRecords(self.batches)
+        return list(batches.next_batch()) if batches.has_next() else None
+
+    def records(self, position: int, enough: int) -> tuple[list[Any], int]:
         """The committed records from `position` on, and the position after them.
 
         It unpacks no further batch once it has `enough`: compressed, there can be very many.
         """
-        found: list[Record] = []
+        found: list[Any] = []
         batches, aborting, after = MemoryRecords(self.batches), set(), position
         aborted = self.aborted and sorted(self.aborted, key=lambda one: -one[1])
         while len(found) < enough and batches.has_next():
@@ -72,17 +80,18 @@ class Answer:
     session: int
     """0 if the broker keeps none."""
     parts: list[Part]
+    throttle_time_ms: int
 
     @classmethod
     def decode(cls, frame: BytesIO) -> Self:
         data, at = frame.getvalue(), frame.tell()
-        _throttled, error, session, topics = _ANSWER.unpack_from(data, at)
-        return cls(error, session, list(_parts(data, at + _ANSWER.size, topics)))
+        throttled, error, session, topics = _ANSWER.unpack_from(data, at)
+        return cls(error, session, list(_parts(data, at + _ANSWER.size, topics)), throttled)
 
 
 @dataclass(frozen=True)
 class Fetch:
-    """At `epoch` 0 it names every partition. Later it names only what has changed."""
+    """At `epoch` 0 it opens a session, and later names only what has changed. At -1 it has none."""
 
     API_KEY, API_VERSION, RESPONSE_TYPE = 1, 11, Answer
 
@@ -112,10 +121,10 @@ class Fetch:
         # A topic may be named again for each of its partitions, as Java's client does.
         for (topic, partition), offset in self.offsets.items():
             asked = 1, partition, _UNKNOWN, offset, _UNKNOWN, self.partition_bytes
-            fields += _INT16.pack(len(topic)), topic, _ASKED_PARTITION.pack(*asked)
+            fields += _INT16.pack(len(topic)), topic.encode(), _ASKED_PARTITION.pack(*asked)
         fields.append(_INT32.pack(len(self.forgotten)))
         for topic, partition in self.forgotten:
-            fields += _INT16.pack(len(topic)), topic, _PAIR.pack(1, partition)
+            fields += _INT16.pack(len(topic)), topic.encode(), _PAIR.pack(1, partition)
         no_rack = _INT16.pack(0)
         return b"".join([*fields, no_rack])
 
@@ -123,7 +132,7 @@ class Fetch:
 def _parts(data: bytes, at: int, topics: int) -> Iterator[Part]:
     for _ in range(topics):
         name_end = at + 2 + _INT16.unpack_from(data, at)[0]
-        topic, at = data[at + 2 : name_end], name_end + 4
+        topic, at = data[at + 2 : name_end].decode(), name_end + 4
         for _ in range(_INT32.unpack_from(data, name_end)[0]):
             partition, error, _, end, _, count = _ANSWERED_PARTITION.unpack_from(data, at)
             at += _ANSWERED_PARTITION.size

@@ -1,6 +1,5 @@
 """Snapshots on their way from a graph's join, through Kafka and the agent, to its detector."""
 
-import asyncio
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -8,6 +7,7 @@ from collections.abc import Iterable
 from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.worker.records import Incoming
+from ockg.pipeline.worker.waiting import Wakeup
 
 _STALL_SECONDS = 30
 
@@ -21,9 +21,9 @@ class Inbox:
 
     def __init__(self) -> None:
         self.arrived: deque[Incoming] = deque()
-        self.changed = asyncio.Event()
+        self.changed = Wakeup()
         """Set for the detector when there is news."""
-        self.drained = asyncio.Event()
+        self.drained = Wakeup()
         """Set for the join when the detector has got on."""
         self._expected: deque[tuple[Snapshot, bytes]] = deque()
         self._newest: int | None = None

@@ -46,6 +46,8 @@ class Lease:
         self._kafka, self._group, self._client_id, self._seconds = kafka, group, client_id, seconds
         self.client_ids: set[str] = set()
         """Of all the group's members, at the last answer."""
+        self.suspended = False
+        """During a rebalance, when nobody knows yet whose the graphs will be."""
         self._until = -math.inf
         self._member: str | None = None
         self._ended = asyncio.Event()
@@ -56,7 +58,7 @@ class Lease:
 
     async def acquire(self) -> asyncio.Event:
         """Wait until the lease is held. Returns an event that is set when its term ends."""
-        while not self.held:
+        while self.suspended or not self.held:
             await asyncio.sleep(0.05)
         return self._ended
 

@@ -1,5 +1,7 @@
 """A worker's Prometheus metrics. Their names and labels are part of the public interface."""
 
+from collections.abc import Iterator
+
 from prometheus_client import (
     CollectorRegistry,
     Counter,
@@ -8,17 +10,31 @@ from prometheus_client import (
     ProcessCollector,
     disable_created_metrics,
 )
+from prometheus_client.core import CounterMetricFamily
 
+from ockg.pipeline.kafka.throttling import THROTTLING
+
+_OUTCOMES = ("recovered", "new_normal")
 _STEP_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 10, 60)
 
 
+class _Throttled:
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        meaning = "Time for which the brokers' quotas have held this worker back."
+        family = CounterMetricFamily("ockg_throttled_seconds", meaning, labels=["request"])
+        for request, seconds in THROTTLING.seconds.items():
+            family.add_metric([request], seconds)
+        yield family
+
+
 class Metrics:
-    """Each metric is labelled by graph: `metrics.alarms.labels("metro").inc()`."""
+    """Nearly all are labelled by graph: `metrics.alarms.labels("metro").inc()`."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
+        self.registry.register(_Throttled())
         self._counters: list[Counter] = []
         self._gauges: list[Gauge] = []
 
@@ -28,6 +44,9 @@ class Metrics:
         self.alarms = self._counter("alarms", "Alarms raised.")
         self.checkpoints = self._counter("checkpoints", "Checkpoints confirmed by Kafka.")
         self.failures = self._counter("failures", "Times that the graph's work failed.")
+        self.raw_losses = self._counter(
+            "raw_losses", "Times that a raw partition was found replaced, truncated or expired."
+        )
 
         self.up = self._gauge("graph_up", "1 while this worker runs the graph, 0 if it failed.")
         self.raw_lag = self._gauge("raw_lag_records", "Raw records not yet read.")
@@ -39,7 +58,25 @@ class Metrics:
             "snapshot_timestamp_seconds", "The time of the newest snapshot given to the detector."
         )
         self.checkpoint_bytes = self._gauge("checkpoint_bytes", "Size of the newest checkpoint.")
+        self.open_incidents = self._gauge("open_incidents", "Alarms that are not yet resolved.")
 
+        self.interval = Gauge(
+            "ockg_interval_seconds",
+            "The interval of each graph in this worker's file, whichever worker runs it.",
+            ["graph"],
+            registry=self.registry,
+        )
+        self.configurations = Gauge(
+            "ockg_configurations",
+            "How many different configurations the group's workers run.",
+            registry=self.registry,
+        )
+        self.resolved = Counter(
+            "ockg_resolved_incidents",
+            "Incidents that have ended.",
+            ["graph", "outcome"],
+            registry=self.registry,
+        )
         self.rejected = Counter(
             "ockg_rejected_readings",
             "Records sent to rejects, late ones included.",
@@ -62,7 +99,8 @@ class Metrics:
         """Show the graph's counters from zero, so that `increase()` sees their first step."""
         for counter in self._counters:
             counter.labels(graph)
-        self.up.labels(graph).set(1)
+        for outcome in _OUTCOMES:
+            self.resolved.labels(graph, outcome)
 
     def release(self, graph: str) -> None:
         """Drop the gauges of a graph that another worker takes over: here they would go stale."""

@@ -8,7 +8,7 @@ from ockg.detector.errors import DetectorError
 from ockg.pipeline.config import Config, GraphConfig
 from ockg.pipeline.config.durations import SECOND
 from ockg.pipeline.core.join.features import Layout
-from ockg.pipeline.core.join.live import LiveJoin
+from ockg.pipeline.core.join.live import BUDGET, LiveJoin
 from ockg.pipeline.core.join.sources import Source
 from ockg.pipeline.core.messages import Fields, Schemas
 from ockg.pipeline.core.messages.schemas import need_avro
@@ -33,7 +33,9 @@ class GraphPlan:
     def new_monitor(self) -> Monitor:
         return Monitor(self.name, self.graph, self.config.settings, self.config.interval)
 
-    def new_join(self, partitions: dict[str, int], schemas: Schemas | None = None) -> LiveJoin:
+    def new_join(
+        self, partitions: dict[str, int], schemas: Schemas | None = None, budget: int = BUDGET
+    ) -> LiveJoin:
         """`partitions` gives the partition count of each raw topic."""
         config = self.config
         sources = [
@@ -51,6 +53,7 @@ class GraphPlan:
             rules=config.rules,
             reorder=config.reorder,
             schemas=schemas,
+            budget=budget,
         )
 
     def _layout(self) -> Layout | None:

@@ -99,8 +99,10 @@ def reject_record(graph: str, nodes: Sequence[str], refusal: Refusal) -> Outgoin
     """The messages of one batch share their offset, so a header tells them apart."""
     part = [refusal.part] if refusal.part else []
     source, start = refusal.source, (refusal.value or b"")[:_EXCERPT_BYTES]
+    # A topic that is made again has the same offsets once more.
+    place = source.topic, source.partition, refusal.offset, refusal.timestamp
     event = topics.Reject(
-        id=record_id("reject", graph, source.topic, source.partition, refusal.offset, *part),
+        id=record_id("reject", graph, *place, *part),
         graph=graph,
         ts=to_datetime(refusal.timestamp * 1000 if has_time(refusal.timestamp) else 0),
         reason=refusal.reason,

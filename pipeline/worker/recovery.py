@@ -1,9 +1,9 @@
-"""Keeping Faust's recovery of its tables from waiting for ever for a record that it dropped."""
+"""Keeping Faust's recovery of its tables short, and from holding up the graphs that need none."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from faust.types import TP
@@ -13,6 +13,8 @@ from ockg.pipeline.worker.shortcuts import DirectConsumer
 log = logging.getLogger(__name__)
 
 STALL_SECONDS = 30
+_POLL_SECONDS = 0.2
+"""Each step of a recovery may have to wait for a poll that is under way."""
 
 
 class CarefulConsumer(DirectConsumer):
@@ -26,6 +28,17 @@ class CarefulConsumer(DirectConsumer):
         super().__init__(*args, **kwargs)
         self._turn = asyncio.Lock()
 
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        fetcher = self._thread._ensure_consumer()._fetcher
+        fetcher._fetch_max_wait_ms = round(_POLL_SECONDS * 1000)
+        await super().on_partitions_assigned(assigned, generation_id)
+
+    def deliver_during_recovery(self, partitions: Collection[TP]) -> None:
+        """From their committed offsets on. Faust would hold them back until it is over."""
+        for partition in partitions:
+            self._read_offset.pop(partition, None)
+        self.resume_partitions(partitions)
+
     async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
         async with self._turn:
             await super().seek_wait(partitions)
@@ -35,7 +48,9 @@ class CarefulConsumer(DirectConsumer):
     ) -> Mapping[TP, list[Any]]:
         async with self._turn:
             # Faust may have emptied the set meanwhile, and to aiokafka an empty one means all.
-            return await super()._getmany(active_partitions, timeout) if active_partitions else {}
+            if not active_partitions:
+                return {}
+            return await super()._getmany(active_partitions, min(timeout, _POLL_SECONDS))
 
 
 class RecoveryWatch:

@@ -1,29 +1,36 @@
-"""A graph's monitor as a function of the snapshots topic. No I/O."""
+"""A graph's events as a function of the snapshots topic. No I/O."""
 
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from ockg import topics
-from ockg.detector.errors import StateError
-from ockg.pipeline.core.join.features import Layout
-from ockg.pipeline.core.monitor import Verdict
+from ockg.pipeline.core.join.values import Snapshot
+from ockg.pipeline.core.monitor import Event
 from ockg.pipeline.worker import records
 from ockg.pipeline.worker.checkpoints import Checkpoint
+from ockg.pipeline.worker.learner import Learner
 from ockg.pipeline.worker.plan import GraphPlan
-from ockg.topics.times import to_datetime
-
-log = logging.getLogger(__name__)
+from ockg.topics.times import to_micros
 
 OUTPUT_OF = {
-    topics.Score: "scores",
     topics.Alarm: "alarms",
     topics.Localization: "localizations",
     topics.Notice: "notices",
+    topics.Score: "scores",
 }
+"""In the order of publishing, so that a score vouches for all its snapshot's other events."""
+
+
+class Status(NamedTuple):
+    steps: int = 0
+    newest: int | None = None
+    offset: int = 0
+    watching: bool = False
+    open_incidents: int = 0
+    wants_history: bool = False
 
 
 @dataclass
@@ -31,96 +38,105 @@ class Scored:
     """What came of a run of snapshots."""
 
     taken: int = 0
+    must_learn: bool = False
+    """It stopped at a snapshot that will take as long as a warm-up."""
     outgoing: dict[str, list[records.Outgoing]] = field(default_factory=lambda: defaultdict(list))
-    news: list[topics.Event] = field(default_factory=list)
+    news: list[Event] = field(default_factory=list)
     """Its events, without the scores."""
     seconds: list[float] = field(default_factory=list)
-    last: Verdict | None = None
+    work: float = 0.0
+    """CPU seconds in all."""
+    last: tuple[float, float] | None = None
+    """The newest score and its threshold."""
 
 
 class Scorer:
-    def __init__(self, plan: GraphPlan, checkpoint: Checkpoint | None) -> None:
-        self.newest: int | None = None
-        self.offset = 0
+    def __init__(
+        self, plan: GraphPlan, checkpoint: Checkpoint | None, keeps_history: bool = False
+    ) -> None:
+        self.newest: int | None = checkpoint.facts["newest"] if checkpoint else None
+        self.offset: int = checkpoint.facts["offset"] if checkpoint else 0
         """The next offset of the snapshots topic."""
-        self._plan = plan
-        self._published: set[bytes] = set()
         self._codec = records.SnapshotCodec(plan.name, plan.nodes)
-        self._monitor = plan.new_monitor()
-        self._layout: Layout | None = None
-        self._reset_for: str | None = None
-        if checkpoint:
-            self._restore(checkpoint)
+        self._learner = Learner(plan, checkpoint, keeps_history)
+        self._published: set[object] = set()
 
     @property
     def steps(self) -> int:
-        return self._monitor.steps
+        return self._learner.steps
 
-    def withhold(self, ids: set[bytes]) -> None:
-        """Leave out the events with these ids, which the output topics already hold."""
-        self._published = ids
+    @property
+    def status(self) -> Status:
+        learner = self._learner
+        state = learner.watching, learner.ledger.open_count, learner.wants_history
+        return Status(self.steps, self.newest, self.offset, *state)
+
+    def withhold(self, events: Iterable[topics.Event]) -> None:
+        """What was published after the checkpoint: alarms first, and at least the last score."""
+        ledger = self._learner.ledger
+        for event in events:
+            if isinstance(event, topics.Score):
+                ledger.horizon = max(ledger.horizon, to_micros(event.ts))
+            elif isinstance(event, Event):
+                ledger.note(event)
+                self._published.add(_identity(event))
 
     def seek(self, offset: int) -> None:
         self.offset = offset
 
-    def score(self, waiting: Iterable[records.Incoming], seconds: float) -> Scored:
+    def start_after(self, record: records.Incoming) -> None:
+        """For a graph that has snapshots up to this one, and has lost its state."""
+        self.newest, self.offset = record.ts, record.offset + 1
+        self._learner.forget()
+
+    def recall(self, earlier: Iterable[records.Incoming]) -> None:
+        """Snapshots from before `offset`, in any order, while it `wants_history`."""
+        for record in earlier:
+            if self.newest is not None and record.ts <= self.newest:
+                self._learner.history.add_record(record)
+
+    def score(
+        self, waiting: Iterable[records.Incoming], seconds: float, may_learn: bool = True
+    ) -> Scored:
         """Take snapshots from the front of `waiting`, for about `seconds`."""
-        scored, deadline = Scored(), time.perf_counter() + seconds
+        scored, deadline, started = Scored(), time.perf_counter() + seconds, time.thread_time()
         for record in waiting:
             if self.newest is None or record.ts > self.newest:
-                self._step(record, scored)
+                snapshot = self._codec.decode(record)
+                if self._learner.must_learn(snapshot) and not may_learn:
+                    scored.must_learn = True
+                    break
+                self._step(snapshot, scored)
             scored.taken += 1
             self.offset = record.offset + 1
             if time.perf_counter() > deadline:
                 break
+        scored.work = time.thread_time() - started
         return scored
 
     def checkpoint(self, outputs: dict[str, int]) -> Checkpoint:
         """`outputs` says where in each output topic any later event of this graph will lie."""
-        facts: dict[str, Any] = {
-            "offset": self.offset,
-            "newest": self.newest,
-            "layout": self._layout and [self._layout.width, self._layout.names],
-            "reset_for": self._reset_for,
-            "outputs": outputs,
-        }
-        return Checkpoint(self._monitor.state() if self.steps else {}, facts)
+        parts, facts = self._learner.state()
+        place = {"offset": self.offset, "newest": self.newest, "outputs": outputs}
+        return Checkpoint(parts, facts | place)
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        facts = checkpoint.facts
-        self.offset, self.newest = facts["offset"], facts["newest"]
-        self._reset_for = facts["reset_for"]
-        if checkpoint.parts:
-            try:
-                self._monitor.restore(dict(checkpoint.parts))
-                self._layout = Layout(facts["layout"][0], tuple(facts["layout"][1]))
-            except StateError as error:
-                self._reset(str(error))
-
-    def _reset(self, difference: str) -> None:
-        self._monitor, self._layout = self._plan.new_monitor(), None
-        self._reset_for = f"{difference.rstrip('.')}. The warm-up starts again."
-        log.warning("%s: %s", self._plan.name, self._reset_for)
-
-    def _step(self, record: records.Incoming, scored: Scored) -> None:
-        snapshot = self._codec.decode(record)
-        layout = records.layout_of(snapshot)
-        if self._layout and layout != self._layout:
-            self._reset(f"The state is for {self._layout}, but the snapshots now have {layout}")
+    def _step(self, snapshot: Snapshot, scored: Scored) -> None:
         started = time.perf_counter()
-        verdict = scored.last = self._monitor.update(snapshot)
+        events, score = self._learner.update(snapshot)
         scored.seconds.append(time.perf_counter() - started)
-        self.newest, self._layout = record.ts, layout
-        events: list[topics.Event] = list(verdict.events)
-        if self._reset_for:
-            name, moment = self._plan.name, to_datetime(record.ts)
-            identity = records.record_id("reset", name, record.ts)
-            events.insert(0, topics.Notice(identity, name, 0, moment, "reset", self._reset_for, ()))
-            self._reset_for = None
-        if score := self._monitor.score_event(verdict):
-            events.append(score)
+        self.newest = snapshot.ts
         for event in events:
-            if event.id.encode() not in self._published:
+            if _identity(event) not in self._published:
                 scored.outgoing[OUTPUT_OF[type(event)]].append(records.event_record(event))
-                if event is not score:
-                    scored.news.append(event)
+                scored.news.append(event)
+        if score:
+            scored.last = score.score, score.threshold
+            if snapshot.ts > self._learner.ledger.horizon:
+                scored.outgoing["scores"].append(records.event_record(score))
+
+
+def _identity(event: Event) -> object:
+    """An edit changes the ids. The ledger knows an incident's events all the same."""
+    if isinstance(event, topics.Notice) and not event.alarm_id:
+        return event.kind, event.ts
+    return event.id

@@ -1,91 +1,83 @@
 """One run of a graph, from its checkpoints until it is stopped or something fails."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack
-from dataclasses import dataclass
+import time
+from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
 
-from ockg.pipeline.config import Config
+from ockg.pipeline.core.join.live import BUDGET
 from ockg.pipeline.kafka.registry import Registry
 from ockg.pipeline.worker.checkpoints import Checkpoints, Store
-from ockg.pipeline.worker.context import Background, Context
+from ockg.pipeline.worker.context import Background, Context, Host
 from ockg.pipeline.worker.detecting import Detecting
 from ockg.pipeline.worker.inbox import Inbox
 from ockg.pipeline.worker.joining import Joining
-from ockg.pipeline.worker.lease import Guard, Lease, LeaseLostError
-from ockg.pipeline.worker.metrics import Metrics
-from ockg.pipeline.worker.outputs import Outputs, open_consumer, open_producer
+from ockg.pipeline.worker.lease import LeaseLostError
+from ockg.pipeline.worker.outputs import Outputs
 from ockg.pipeline.worker.plan import GraphPlan
-from ockg.pipeline.worker.raw import open_reader
-from ockg.pipeline.worker.remote_scorer import open_scorer
-from ockg.pipeline.worker.scoring_process import ScoringProcess
+from ockg.pipeline.worker.raw import RawReader
 
-
-@dataclass(frozen=True)
-class Host:
-    """What a worker gives to each of its graphs."""
-
-    config: Config
-    metrics: Metrics
-    lease: Lease
-    scoring: ScoringProcess
-    stores: Callable[[str], Mapping[str, Store]]
-    """A graph's share of each table."""
-    partition_of: Mapping[str, int]
-    raw_partitions: dict[str, int]
+_ALL_BUDGETS = 10 * BUDGET
+"""Bytes of waiting readings that a worker's graphs may hold between them."""
 
 
 class Session:
-    def __init__(self, host: Host, plan: GraphPlan) -> None:
-        self._host, self._plan = host, plan
-        self.inbox = Inbox()
-        self.stopping = asyncio.Event()
-        self.running = False
+    """`stores` is the graph's share of each table."""
+
+    def __init__(self, host: Host, plan: GraphPlan, stores: Mapping[str, Store]) -> None:
+        self._host, self._plan, self._stores = host, plan, stores
+        self._stopping = asyncio.Event()
+        self._reader: RawReader | None = None
         self._joining: Joining | None = None
+        self.inbox = Inbox()
+        self.recovered_at: float | None = None
 
     @property
     def problem(self) -> str | None:
         return self._joining.problem if self._joining else None
 
     async def run(self) -> None:
-        lease = self._host.lease
-        ended = await lease.acquire()
+        ended = await self._host.lease.acquire()
         async with asyncio.TaskGroup() as tasks:
             watch = tasks.create_task(_raise_when(ended))
-            await self._work(partial(lease.confirm, ended))
+            await self._work(ended)
             watch.cancel()
 
-    async def _work(self, guard: Guard) -> None:
-        host, plan, kafka = self._host, self._plan, self._host.config.kafka
-        registry = Registry(kafka) if kafka.schema_registry else None
-        join = plan.new_join(host.raw_partitions, registry.schemas if registry else None)
-        stores = dict(host.stores(plan.name))
-        cursors = Checkpoints(plan.name, {"join": stores.pop("join")}, guard)
-        async with AsyncExitStack() as stack:
-            producer = await stack.enter_async_context(open_producer(kafka))
-            lookups = await stack.enter_async_context(open_consumer(kafka))
-            reader = await stack.enter_async_context(open_reader(kafka, join.sources, lookups))
-            scorer = await stack.enter_async_context(open_scorer(host.scoring))
-            partition = host.partition_of[plan.name]
-            outputs = Outputs(kafka.prefix, plan.name, partition, producer, lookups, guard)
-            await outputs.learn_topics({source.topic for source in join.sources})
-            context = Context(
-                plan, host.config.worker, host.metrics, outputs, self.inbox, self.stopping
-            )
-            detecting = Detecting(context, scorer, Checkpoints(plan.name, stores, guard))
-            self._joining = joining = Joining(context, join, reader, cursors, registry)
-            newest = await detecting.recover()
-            await joining.recover(newest)
+    def stop(self) -> None:
+        """Have `run` checkpoint and return."""
+        self._stopping.set()
+        self.inbox.changed.set()
+        self.inbox.drained.set()
+        if self._reader:
+            self._reader.news.set()
+
+    async def _work(self, ended: asyncio.Event) -> None:
+        host, plan, name = self._host, self._plan, self._plan.name
+        await host.cluster.learn()
+        registry = Registry(host.config.kafka) if host.config.kafka.schema_registry else None
+        partitions = {topic: host.cluster.partitions(topic) or 1 for topic in plan.topics}
+        budget = min(BUDGET, _ALL_BUDGETS // host.graphs)
+        join = plan.new_join(partitions, registry.schemas if registry else None, budget)
+        group = host.group_of[name]
+        reader = self._reader = RawReader(join.sources, host.cluster, host.fetcher, group)
+        place = host.config.kafka.prefix, name.encode(), host.partition_of[name]
+        outputs = Outputs(*place, host.writer, host.readback, ended)
+        context = Context(host, plan, outputs, self.inbox, self._stopping, self.stop)
+        stores, guard = dict(self._stores), partial(host.lease.confirm, ended)
+        cursors = Checkpoints(name, {"join": stores.pop("join")}, guard)
+        with host.scoring.scorer() as scorer, closing(reader):
+            async with host.recovering:
+                detecting = Detecting(context, scorer, Checkpoints(name, stores, guard))
+                joining = self._joining = Joining(context, join, reader, cursors, registry)
+                newest = await detecting.recover()
+                await joining.recover(newest)
             self.inbox.open(newest)
-            self.running = True
-            host.metrics.up.labels(plan.name).set(1)
-            try:
+            self.recovered_at = time.monotonic()
+            with host.raw_groups.showing(group, reader.sources):
                 async with asyncio.TaskGroup() as loops:
                     loops.create_task(joining.run(Background(loops)))
                     loops.create_task(detecting.run(Background(loops), Background(loops)))
-            finally:
-                self.running = False
 
 
 async def _raise_when(ended: asyncio.Event) -> None:

@@ -9,7 +9,7 @@ and not among the rejects was accepted.
 import zlib
 from base64 import b64decode, b64encode
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -78,11 +78,12 @@ def cursor_of(join: LiveJoin) -> dict[str, Any]:
 
 def positions_of(sources: Sequence[Source]) -> bytes:
     """How far each partition has been read, to go out with a snapshot."""
-    return np.array([_fingerprint(sources), *(one.position for one in sources)], "<i8").tobytes()
+    fingerprint = _fingerprint((one.topic, one.partition) for one in sources)
+    return np.array([fingerprint, *(one.position for one in sources)], "<i8").tobytes()
 
 
-def _fingerprint(sources: Sequence[Source]) -> int:
-    return zlib.crc32("".join(f"{one.topic}/{one.partition}/" for one in sources).encode())
+def _fingerprint(places: Iterable[tuple[str, int]]) -> int:
+    return zlib.crc32("".join(f"{topic}/{partition}/" for topic, partition in places).encode())
 
 
 @dataclass
@@ -147,9 +148,13 @@ class Resumption:
         """The newest snapshot since the cursor."""
         self._layout, self._carried = layout, carried
         fingerprint, *offsets = np.frombuffer(positions, "<i8").tolist()
-        if fingerprint == _fingerprint(self._join.sources):
-            for source, offset in zip(self._join.sources, offsets, strict=True):
-                self._past[source].read = offset
+        # Before an edit the partitions were the cursor's.
+        saved = self._cursor["sources"] if self._cursor else ()
+        for places in list(self._sources), [(one["topic"], one["partition"]) for one in saved]:
+            if fingerprint == _fingerprint(places):
+                for place, offset in zip(places, offsets, strict=True):
+                    if source := self._sources.get(place):
+                        self._past[source].read = offset
 
     def rejected(self, topic: str, partition: int, offset: int, reason: str, part: int = 0) -> None:
         if source := self._sources.get((topic, partition)):

@@ -1,7 +1,9 @@
 """The contents of the state tables, as dictionaries."""
 
+import asyncio
 import math
 
+from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.topics.names import STATE_TABLES
 
 
@@ -19,6 +21,9 @@ class Table:
         if value is None:
             del self.data[key]
 
+    def evict(self, key):
+        """`data` stands for the changelog too."""
+
 
 class Tables:
     def __init__(self):
@@ -30,3 +35,9 @@ class Tables:
         self.writes_left -= 1
         if self.writes_left < 0:
             raise CutOffError
+
+
+def through_tables(checkpoint):
+    tables = Tables()
+    asyncio.run(Checkpoints("g", tables.stores, tables.guard).save(checkpoint))
+    return Checkpoints("g", tables.stores, tables.guard).load()

@@ -26,6 +26,15 @@ def test_kills_in_the_warmup_and_before_a_localization(deployment, tmp_path):
     ordeal.verify()
 
 
+def test_an_edit_and_a_topic_that_is_made_again(deployment, tmp_path):
+    ordeal = Ordeal(deployment, [Stream(tmp_path, "g", 400)], seed=1)
+    ordeal.make_topic_again()
+    ordeal.advance(190)
+    ordeal.edit()
+    ordeal.verify()
+    assert "It has learned again from the last" in deployment.ended[-1].log
+
+
 def test_a_kill_inside_a_checkpoint_of_more_than_10_mb(deployment, tmp_path):
     settings = FIXED | {"window": 60, "warmup": 120, "sigma": 30.0, "max_dictionary": 4}
     stream = Stream(tmp_path, "large", 200, 24, 256, settings)

@@ -80,7 +80,7 @@ def test_a_backlog_filled_node_after_node_among_10000_malformed_records(deployme
     assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".toml", ".log"}
 
 
-def test_a_stopped_worker_resumes_and_new_settings_warm_up_again(deployment, tmp_path):
+def test_a_stopped_worker_resumes_and_new_settings_keep_watch(deployment, tmp_path):
     stream = Stream(tmp_path, "g", 400)
     begin(deployment, stream)
     worker = deployment.start()
@@ -98,13 +98,15 @@ def test_a_stopped_worker_resumes_and_new_settings_warm_up_again(deployment, tmp
 
     longer = Stream(tmp_path, "g", 450, window=12)
     deployment.configure({"g": longer.keys})
-    deployment.start()
+    worker = deployment.start()
+    deployment.until_ready()
+    assert worker.metric('ockg_snapshot_timestamp_seconds{graph="g"}') == START / 1e6 + 399
     deployment.send(longer.records(deployment.config, 400))
-    deployment.until(lambda: deployment.counts["scores"] == stream.scores_before(400) + 10)
+    until_scored(deployment, longer)
     deployment.finish()
     (notice,) = (one for one in deployment.events("notices") if one["kind"] == "reset")
     assert "window was 10 and is now 12" in notice["message"]
-    assert [score["step"] for score in deployment.events("scores")[-10:]] == list(range(40, 50))
+    assert [score["step"] for score in deployment.events("scores")] == list(range(40, 450))
 
 
 def test_a_slot_closed_by_grace_stays_closed_after_a_crash(deployment, tmp_path):
@@ -154,7 +156,12 @@ def test_users_own_topics_beside_a_graph_that_fails(deployment, tmp_path):
     worker = deployment.start()
     until_scored(deployment, *healthy)
     deployment.until(lambda: "4,000 nodes with 256 features" in worker.log)
-    assert not worker.get("/readyz")
+
+    def fails_again():
+        assert not worker.get("/readyz")
+        return worker.log.count("4,000 nodes with 256 features") > 2
+
+    deployment.until(fails_again)
     assert worker.get("/healthz")
 
     topic = by_field.topics(config)["n0"]

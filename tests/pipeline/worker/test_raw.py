@@ -2,18 +2,20 @@
 
 import asyncio
 from collections import defaultdict
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 import pytest
 from aiokafka import AIOKafkaProducer
 
+from harness.plain_client import make_again
 from harness.terminal import PATIENCE
 from ockg.pipeline.core.join.sources import Source
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
-from ockg.pipeline.worker import fetch_session
-from ockg.pipeline.worker.outputs import open_consumer
-from ockg.pipeline.worker.raw import open_reader
+from ockg.pipeline.worker import raw
+from ockg.pipeline.worker.cluster import open_cluster
+from ockg.pipeline.worker.fetcher import Fetcher
+from ockg.pipeline.worker.raw import LogChangedError, RawReader
 
 pytestmark = pytest.mark.broker
 
@@ -53,10 +55,12 @@ async def opened(kafka, partitions=1, **producing):
         AIOKafkaProducer(
             bootstrap_servers=kafka.brokers, max_batch_size=900_000, **producing
         ) as producer,
-        open_consumer(kafka) as lookups,
-        open_reader(kafka, sources, lookups) as reader,
+        open_cluster(kafka) as cluster,
     ):
-        yield Topic(producer, reader, sources)
+        cluster.follow([name])
+        await cluster.learn()
+        with closing(RawReader(sources, cluster, Fetcher(cluster.client), "group")) as reader:
+            yield Topic(producer, reader, sources)
 
 
 @pytest.mark.parametrize("compression", [None, "gzip", "snappy", "lz4", "zstd"])
@@ -145,14 +149,37 @@ def test_a_compressed_backlog_is_unpacked_only_as_far_as_there_is_room(kafka):
 
 
 def test_an_error_that_lasts_is_raised(kafka, monkeypatch):
-    monkeypatch.setattr(fetch_session, "_PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(raw, "PATIENCE_SECONDS", 0.3)
 
     async def read():
         async with opened(kafka) as topic:
-            client = topic.producer.client
-            session = fetch_session.FetchSession(client, client.get_random_node(), 1000)
+            cluster, gone = topic.reader._cluster, Source(topic.sources[0].topic, 9, None)
+            reader = RawReader([gone], cluster, Fetcher(cluster.client), "group")
             while True:
-                assert await session.fetch({(topic.sources[0].topic.encode(), 9): 0}, 0) == []
+                assert await reader.poll(0.1, print, bool) == 0
 
-    with pytest.raises(OckgError, match=r"keeps failing: .*partition 9 has error 3 \(UnknownTopic"):
+    with pytest.raises(OckgError, match=r"Reading .*partition 9 keeps failing: .*LeaderNotAvail"):
         asyncio.run(read())
+
+
+@pytest.mark.parametrize("size", [10, 50_000])
+def test_a_topic_that_was_made_again_and_filled_out_of_sight_gives_nothing(kafka, size):
+    async def read():
+        async with opened(kafka, 2) as topic:
+            for partition in range(2):
+                await topic.send(partition, [b"o" * size] * 5)
+            await topic.read()
+            await make_again(kafka, topic.sources[0].topic, 2)
+            async with opened(kafka, 2) as other:
+                for partition in range(2):
+                    await other.send(partition, [b"n" * size] * 8)
+            await asyncio.sleep(raw.LAPSE_SECONDS)
+            assert set(await other_reader(topic).resume(topic.reader.bookmarks)) == {*topic.sources}
+            with pytest.raises(LogChangedError, match="holds other records than it did"):
+                await topic.read()
+            return topic.got
+
+    def other_reader(topic):
+        return RawReader(topic.sources, topic.reader._cluster, None, "group")
+
+    assert asyncio.run(read()) == {at: [b"o" * size] * 5 for at in range(2)}

@@ -52,7 +52,9 @@ def test_a_poll_from_before_a_rebalance_takes_nothing_from_the_changelogs(deploy
     ordeal = Ordeal(deployment, streams, seed=0, workers=0)
     worker = deployment.start(patch=poll_across_rebalances)
     ordeal.advance(70)
-    deployment.start()
+    other = deployment.start()
+    deployment.until(lambda: other.graphs)
+    deployment.stop(other)
     deployment.until(lambda: "resuming from its checkpoint at step 70" in worker.log, 90)
     assert "stalled" not in worker.log
     ordeal.verify()
