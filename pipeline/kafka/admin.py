@@ -35,7 +35,6 @@ __all__ = [
 ]
 
 _LEADER_SECONDS = 120
-_USUAL_RECORD_LIMIT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -65,10 +64,10 @@ async def topic_configs(kafka: KafkaConfig, topics: Iterable[str]) -> dict[str, 
 
 
 async def record_limits(kafka: KafkaConfig, topics: Collection[str]) -> dict[str, int]:
-    """The most bytes that each topic takes in one batch, or else Kafka's default."""
+    """The most bytes that each topic takes in one batch. If we may not know, what ockg asks for."""
     configs = await topic_configs(kafka, topics)
     return {
-        topic: int(configs.get(topic, {}).get("max.message.bytes") or _USUAL_RECORD_LIMIT)
+        topic: int(configs.get(topic, {}).get("max.message.bytes") or MAX_EVENT_BYTES)
         for topic in topics
     }
 

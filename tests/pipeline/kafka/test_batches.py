@@ -6,7 +6,7 @@ from aiokafka import TopicPartition
 
 from harness.plain_client import consume
 from ockg.pipeline.errors import OckgError
-from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
+from ockg.pipeline.kafka.admin import MAX_EVENT_BYTES, TopicSpec, ensure_topics, record_limits
 from ockg.pipeline.kafka.publisher import publishing
 
 pytestmark = pytest.mark.broker
@@ -30,3 +30,8 @@ def test_records_are_kept_within_their_topics_limit(kafka):
     with pytest.raises(OckgError, match=r"up to 50,000 bytes, and one has 60,\d+ even when"):
         asyncio.run(send([chance.randbytes(60_000)]))
     assert [record.value for record in consume(kafka, topic)] == values
+
+
+def test_a_limit_that_cannot_be_seen_is_left_to_the_broker(kafka):
+    topic = f"{kafka.prefix}.unseen"
+    assert asyncio.run(record_limits(kafka, [topic])) == {topic: MAX_EVENT_BYTES}

@@ -188,7 +188,7 @@ def test_the_demos_data_gets_through_it_all(cluster, keys, prefix, tmp_path):
         deployment.run(Replay(plain, "g", nodes).send(snapshots[-10:]))
         deployment.until(lambda: "A quota throttles ockg" in worker.log)
         assert worker.metric('ockg_failures_total{graph="g"}') == 0
-        assert worker.log.count("warming up, at") + worker.log.count("resuming from") == 1
+        assert worker.log.count("warming up, on") + worker.log.count("resuming from") == 1
 
     assert not deployment.tracebacks
     assert SECRET not in worker.log
