@@ -219,6 +219,10 @@ class InputFile:
             return text.encode()
         if undecoded * 2 <= len(text) - len(text.encode("ascii", "ignore")):
             page = self._code_page or "cp1252"
+            self._note(
+                f"{self.name} is UTF-8 but for a few bytes, which were read as {page}. "
+                "If names look wrong, pass --encoding."
+            )
             stray = _UNDECODED.sub(lambda m: bytes([ord(m[0]) & 255]).decode(page, "replace"), text)
             return stray.encode()
         if not self._code_page:

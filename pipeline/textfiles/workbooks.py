@@ -29,7 +29,8 @@ def save_sheets(path: Path, name: str, folder: Path) -> dict[str, Path]:
                 if (sheet := book.get_sheet_by_name(about.name)).height:
                     saved[about.name] = folder / f"sheet{len(saved)}"
                     with saved[about.name].open("w", encoding="utf-8", newline="") as text:
-                        csv.writer(text).writerows(map(_cell, row) for row in sheet.iter_rows())
+                        rows = (map(_cell, row) for row in sheet.iter_rows())
+                        csv.writer(text, quoting=csv.QUOTE_ALL).writerows(rows)
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in calamine's Rust is no Exception.

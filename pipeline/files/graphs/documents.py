@@ -75,13 +75,13 @@ def _parse_node_link(text: str) -> nx.Graph:
     if not isinstance(document, dict):
         raise ValueError('it must be an object with "nodes" and "edges"')
     nodes = [node if isinstance(node, dict) else {"id": node} for node in document["nodes"]]
-    names = [str(node["id"] if "id" in node else node["name"]) for node in nodes]
+    names = [tidy(str(node["id"] if "id" in node else node["name"])) for node in nodes]
     by_position = not any("id" in node for node in nodes)
     graph = nx.MultiGraph()
     graph.add_nodes_from(zip(names, nodes, strict=True))
     for edge in document["links" if "links" in document else "edges"]:
         source, target = (
-            names[end] if by_position and isinstance(end, int) else str(end)
+            names[end] if by_position and isinstance(end, int) else tidy(str(end))
             for end in (edge["source"], edge["target"])
         )
         if source not in graph or target not in graph:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +15,9 @@ from ockg.pipeline.textfiles import InputFile
 
 Column: TypeAlias = pa.Array
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Place = Callable[[int], str]
 CHUNK_BYTES = 1 << 20
-NOTHING = pa.scalar(None, pa.string())
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Block:
         name = self.names[column]
         return f"{self.place_of(row)}, column {quoted(name) if name else column + 1}"
 
-    def where(self, kept: NDArray[np.bool_]) -> "Block":
+    def where(self, kept: Mask) -> "Block":
         if kept.all():
             return self
         rows = np.flatnonzero(kept)
@@ -90,7 +90,7 @@ def distinct(column: Column) -> tuple[Column, Ints]:
     return encoded.dictionary, as_numpy(encoded.indices).astype(np.int64)
 
 
-def as_numpy(column: Column) -> NDArray[Any]:
+def as_numpy(column: Column) -> np.ndarray:
     return np.asarray(column.to_numpy(zero_copy_only=False))
 
 

@@ -71,8 +71,9 @@ class DelimitedText:
             return [row for row in every if regular or (row.filled and not row.is_remark)]
 
         cells = () if regular else zip(*(self._fitted(row, names) for row in rows()), strict=True)
-        columns = regular or [pa.array(column, pa.string()) for column in cells]
-        yield upright(Block(names, columns, lambda i: f"{name}, line {rows()[: i + 1][-1].line}"))
+        if columns := regular or [pa.array(column, pa.string()) for column in cells]:
+            block = Block(names, columns, lambda row: f"{name}, line {rows()[: row + 1][-1].line}")
+            yield upright(block)
 
     def _regular(self, chunk: bytes, width: int) -> list[Column] | None:
         """The chunk's columns, unless it has ragged rows or other things that Arrow misreads."""

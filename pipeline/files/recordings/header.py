@@ -14,7 +14,6 @@ from ockg.pipeline.names import keyword, listed, tidy
 
 _COLUMNS_LOOKED_AT = 40
 _MOST_ROWS_OF_NAMES = 4
-_CAMPBELL_HEADER_ROWS = {"TOA5": 4, "TOACI1": 2}
 _EMPTY, _NUMBER, _QUANTITY, _DATE, _TEXT = "empty", "number", "number with a unit", "date", "text"
 
 
@@ -34,9 +33,9 @@ def find_header(name: str, rows: list[Row], stated: bool | None, graph: GraphNam
     """Titles, remarks, group names and units may stand around the names."""
     if not (body := [row for row in rows if row.filled and not row.is_remark]):
         raise NoNumbersError(f"{name} is empty.")
-    if (height := _CAMPBELL_HEADER_ROWS.get(body[0].cells[0])) and body[1:]:
-        station = "".join(body[0].cells[1:2])
-        return Header(tuple(map(tidy, body[1].cells)), body[0].line + height, station=station)
+    if body[0].cells[0] in ("TOA5", "TOACI1") and body[0].cells[1:]:  # a Campbell logger's line
+        below = find_header(name, [row for row in rows if row.line > body[0].line], True, graph)
+        return Header(tuple(map(tidy, body[1].cells)), below.data_line, station=body[0].cells[1])
     if (first := _first_data_row(body)) is None:
         raise NoNumbersError(f"{name} has no rows of numbers. Is it the right file?")
     data, width = body[first], _usual_width(body[first:])
@@ -121,9 +120,8 @@ def _from_words(full: list[Row], above: list[Row], data: Row, graph: GraphNames)
     for row in above[end + 1 :]:
         # Units may follow. A row with a number is data, to be refused later if it is bad data.
         kinds = set(_kinds(row))
-        if {_NUMBER, _DATE} & kinds or (
-            kinds == {_EMPTY} and any(map(str.isalpha, "".join(row.cells)))
-        ):
+        is_missing = kinds == {_EMPTY} and any(map(str.isalpha, "".join(row.cells)))
+        if {_NUMBER, _DATE} & kinds or is_missing:
             break
         if row.filled == 1 and row.cells[0] and (not cells[0] or cells[1:] != above[at].cells[1:]):
             cells[0] = row.cells[0]
@@ -140,10 +138,12 @@ def _stacked(rows: list[Row], at: int, graph: GraphNames) -> tuple[list[str], in
                 continue
             # A spreadsheet's merged cell is saved as its text followed by empty cells.
             levels = [[*accumulate(cells, lambda a, b: str(b or a))] for cells in stack[:-1]]
+            # The first column heads the rows, unless it is one of a group.
+            skip = 0 if levels and len(set(levels[0][:2])) == 1 else 1
             levels = sorted([*levels, stack[-1]], key=lambda cells: cells[-1] not in graph)
             names = [
-                ".".join(filter(None, parts)) if i and own[-1] else next(filter(None, own), "")
-                for i, (parts, own) in enumerate(zip(zip(*levels), zip(*stack), strict=True))  # noqa: B905
+                ".".join(filter(None, bits)) if i >= skip and own[-1] else max(own, key=bool)
+                for i, (bits, own) in enumerate(zip(zip(*levels), zip(*stack), strict=True))  # noqa: B905
             ]
             named = names[1 : max(row.width for row in rows[top : top + height])]
             if all(named) and len(set(named)) == len(named):

@@ -172,10 +172,8 @@ class Intake:
 
     def _nodes(self, block: Block, column: int) -> Ints:
         cells, rows = block.distinct(column)
-        names = as_text(cells).to_pylist()
-        return self.catalogue.node_numbers(
-            names, lambda cell: block.place(int(np.argmax(rows == cell)), column)
-        )[rows]
+        names, find = as_text(cells).to_pylist(), self.catalogue.node_numbers
+        return find(names, lambda cell: block.place(int(np.argmax(rows == cell)), column))[rows]
 
     def _count_rows(self, series: Ints) -> Ints:
         """Times for rows that have none: each series' n-th row is n intervals past the epoch."""

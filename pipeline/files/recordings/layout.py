@@ -52,7 +52,7 @@ def find_layout(columns: Columns, titles: list[str]) -> Layout:
     values, skipped = _value_columns(columns, is_long=node is not None)
     headings = [names[i] for i in values]
     if node is None and values:
-        pairs = wide_series(headings, columns.file, titles, options, columns.graph)
+        pairs = wide_series(headings, titles, columns)
     else:
         pairs = [("", name) for name in feature_names(headings)]
     series = dict(zip(values, pairs, strict=True))
@@ -86,9 +86,8 @@ def _take_node_column(columns: Columns, time: Time, titles: list[str]) -> int | 
             return None
     texts = [i for i in others[:20] if columns.is_text(i)]
     repeats = len(time) == 1 and len(columns.block.distinct(time[0])[0]) * 1.5 < len(columns.block)
-    fitting = [i for i in texts if columns.share_in_graph(i) > 0.5] or [
-        i for i in others[:20] if repeats and columns.share_in_graph(i) == 1
-    ]
+    fitting = [i for i in texts if columns.share_in_graph(i) > 0.5]
+    fitting = fitting or [i for i in others[:20] if repeats and columns.share_in_graph(i) == 1]
     plausible = [i for i in named if columns.is_text(i) or _numbers_nodes(columns, i, repeats)]
     unnamed = texts if not graph and (repeats or len(free) == 2) else []
     found = known or fitting or plausible or [i for i in unnamed if columns.block.sample(i)[1:]]
@@ -103,9 +102,8 @@ def _numbers_nodes(columns: Columns, column: int, times_repeat: bool) -> bool:
     if any(re.search(r"[.,]\d*[1-9]", cell) for cell in columns.block.sample(column)):
         return False
     in_runs = word != "id" and np.count_nonzero(np.diff(rows)) * 20 < len(rows)
-    in_turns = (
-        rows.max() * 3 < len(rows) and (rows == np.arange(len(rows)) % (rows.max() + 1)).all()
-    )
+    kinds = rows.max() + 1
+    in_turns = kinds * 3 <= len(rows) and (rows == np.arange(len(rows)) % kinds).all()
     return bool(times_repeat or in_runs or in_turns or (word != "id" and "value" in columns.words))
 
 
@@ -148,9 +146,7 @@ def _is_noisy(cells: list[str]) -> bool:
 
 
 def _refuse_twins(columns: Columns, series: dict[int, Series]) -> None:
-    keys = {
-        i: (columns.graph.spelling(n), feature.casefold()) for i, (n, feature) in series.items()
-    }
+    keys = {i: (columns.graph.spelling(node), f.casefold()) for i, (node, f) in series.items()}
     counts = Counter(keys.values())
     if twins := [columns.names[i] for i, key in keys.items() if counts[key] > 1]:
         raise InputError(

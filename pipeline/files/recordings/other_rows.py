@@ -5,9 +5,8 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from ockg.pipeline.files.recordings.block import Block, as_numpy, as_text
+from ockg.pipeline.files.recordings.block import Block, Mask, as_numpy, as_text
 from ockg.pipeline.files.tables.column_names import TOTAL_WORDS
 from ockg.pipeline.names import keyword
 
@@ -32,7 +31,7 @@ def data_rows(block: Block, used: list[int], skipped: Counter[str], keep_empty: 
     return block.where(kept)
 
 
-def _all_equal(block: Block, cells: dict[int, str]) -> NDArray[np.bool_]:
+def _all_equal(block: Block, cells: dict[int, str]) -> Mask:
     equal = np.ones(len(block), bool)
     for column, cell in cells.items():
         if equal.any():
@@ -40,6 +39,6 @@ def _all_equal(block: Block, cells: dict[int, str]) -> NDArray[np.bool_]:
     return equal
 
 
-def _labelled_total(block: Block, column: int) -> NDArray[np.bool_]:
+def _labelled_total(block: Block, column: int) -> Mask:
     cells, rows = block.distinct(column)
     return np.array([keyword(cell) in TOTAL_WORDS for cell in as_text(cells).to_pylist()])[rows]

@@ -4,9 +4,8 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ockg.pipeline.files.recordings.block import Block, as_text
+from ockg.pipeline.files.recordings.block import Block, Mask, as_text
 from ockg.pipeline.files.recordings.columns import Columns
 
 _NAME = re.compile(r"(.*?)(?:opc|data)?(qualit(?:y|ät)|status|^flag|^good)(?:code|flag|detail)?")
@@ -25,7 +24,7 @@ class Quality:
     judged: list[int]
     good_codes: list[str]
 
-    def bad_rows(self, block: Block) -> NDArray[np.bool_]:
+    def bad_rows(self, block: Block) -> Mask:
         cells, rows = block.distinct(self.column)
         words = (cell.removesuffix(".0") for cell in as_text(cells).to_pylist())
         bad = [one not in self.good_codes if one.isdigit() else _BAD.match(one) for one in words]

@@ -2,9 +2,8 @@
 
 import re
 
-from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.node_names import GraphNames
+from ockg.pipeline.files.recordings.columns import Columns
 from ockg.pipeline.files.recordings.nested import VALUES
 from ockg.pipeline.files.tables.column_names import VALUE_WORDS
 from ockg.pipeline.names import keyword, listed, quoted, tidy
@@ -13,7 +12,7 @@ Series = tuple[str, str]
 """A node and a feature."""
 UNNAMED = "0"
 """Features without names go by their position."""
-_VALUE_SUFFIX = re.compile(r"(?<=.)[ ._]valuey?$", re.IGNORECASE)
+_VALUE_SUFFIX = re.compile(r"(?<=.)[ ._]value ?y?$", re.IGNORECASE)
 
 
 def feature_names(columns: list[str]) -> list[str]:
@@ -21,13 +20,11 @@ def feature_names(columns: list[str]) -> list[str]:
     return [UNNAMED] if is_lone_value else [name.removeprefix(VALUES) for name in columns]
 
 
-def wide_series(
-    columns: list[str], file: str, titles: list[str], options: ReadingOptions, graph: GraphNames
-) -> list[Series]:
+def wide_series(columns: list[str], titles: list[str], table: Columns) -> list[Series]:
+    options, graph = table.options, table.graph
     bare, features = [name.removeprefix(VALUES) for name in columns], feature_names(columns)
-    if not options.feature_separator and all(
-        _VALUE_SUFFIX.search(n) and n not in graph for n in bare
-    ):
+    suffixed = all(_VALUE_SUFFIX.search(name) and name not in graph for name in bare)
+    if suffixed and not options.feature_separator:
         bare = [_VALUE_SUFFIX.sub("", name) for name in bare]
     title = next((title for title in map(tidy, titles) if title in graph), tidy(titles[0]))
     are_nodes = sum(name in graph for name in bare) * 2 >= len(bare)
@@ -35,8 +32,8 @@ def wide_series(
     if separator := options.feature_separator:
         if lacking := [name for name in bare if separator not in name]:
             raise InputError(
-                f"{file}: {listed(lacking)} cannot be split at {quoted(separator)} into a node "
-                "and a feature. Rename such columns, or drop them with --ignore."
+                f"{table.file}: {listed(lacking)} cannot be split at {quoted(separator)} into a "
+                "node and a feature. Rename such columns, or drop them with --ignore."
             )
         parts = (name.rpartition(separator) for name in bare)
         return graph.split(bare) or [(tidy(node), tidy(feature)) for node, _, feature in parts]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ockg.pipeline.core.join.values import Readings
 from ockg.pipeline.errors import OckgError
+from ockg.pipeline.files.recordings.block import Ints
 
 _STRIDE = 128
 BATCH_NUMBERS = 1 << 18
@@ -22,7 +22,7 @@ class _Run:
     offset: int
     rows: int
     features: tuple[int, ...]
-    marks: NDArray[np.int64]
+    marks: Ints
     """the time of every `_STRIDE`-th row"""
     last: int
 
@@ -87,7 +87,7 @@ class Spool:
                 ts, node, values = ts[order], node[order], values[order]
             yield Readings(ts, node, values)
 
-    def _between(self, run: _Run, start: int, end: int) -> NDArray[np.int64]:
+    def _between(self, run: _Run, start: int, end: int) -> Ints:
         low, high = np.searchsorted(run.marks, [start, end]).tolist()
         low, high = max(0, low - 1) * _STRIDE, min(run.rows, high * _STRIDE)
         width = 2 + len(run.features)

@@ -48,7 +48,7 @@ def take_times_of_tags(columns: Columns, first: Time) -> dict[Time, list[int]] |
         return None
     stamps = [i for i in columns.free if is_time(i)]
     times = sorted([first, *zip(*[iter(stamps)] * len(first), strict=False)])
-    rest = sorted(set(columns.free) - set(stamps))
+    rest = [i for i in sorted(set(columns.free) - set(stamps)) if not columns.is_text(i)]
     rest = [i for i in rest if columns.names[i] and columns.words[i] not in words.NOT_READINGS]
     tags = {_TIME_WORD.sub("", columns.words[time[0]]): time for time in times}
     groups: dict[Time, list[int]] = {time: [] for time in times}
@@ -60,7 +60,7 @@ def take_times_of_tags(columns: Columns, first: Time) -> dict[Time, list[int]] |
         beside = bisect(times, (i,)) - (times[0][0] < rest[0])
         groups[own or times[min(beside, len(times) - 1)]].append(i)
     sizes = set(map(len, groups.values()))
-    if len(times) < 2 or 0 in sizes or not (by_name or len(sizes) == 1):
+    if len(times) < 2 or 0 in sizes or not (by_name or len(sizes) == 1 or len(times) > 2):
         return None
     for i in stamps:
         columns.take(i)

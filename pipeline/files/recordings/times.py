@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -72,9 +71,8 @@ class TimeReader:
         if len(clock) == 1 and (numbers := try_cast(clock[0], pa.int64())) is not None:
             # Beside 1300, 15 is a quarter past midnight.
             latest = pc.max(numbers).as_py() or 0
-            self._clock_digits = max(
-                self._clock_digits, 2 + 2 * (latest > 24) + 2 * (latest > 2400)
-            )
+            digits = 6 if latest > 2400 else 4 if latest > 24 else 2
+            self._clock_digits = max(self._clock_digits, digits)
         clock = [pc.utf8_lpad(part, self._clock_digits, "0") for part in clock]
         if "%" not in (self._format or ""):
             date = pc.replace_substring_regex(date, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
@@ -124,9 +122,7 @@ class TimeReader:
                     return self._from_numbers(np.array(spelled), text, place)
         return self._from_words(text, place)
 
-    def _from_numbers(
-        self, numbers: NDArray[Any], text: Column, place: Place
-    ) -> tuple[Ints, _Naive]:
+    def _from_numbers(self, numbers: np.ndarray, text: Column, place: Place) -> tuple[Ints, _Naive]:
         size = np.abs(numbers.astype(float))
         if not (size < 9e18).all():
             raise self._not_a_time(text, int((size < 9e18).argmin()), place)
@@ -148,7 +144,7 @@ class TimeReader:
         whole = np.rint(scaled) if numbers.dtype.kind == "f" else scaled
         return np.where(factor, whole, numbers // 1000).astype(np.int64), False
 
-    def _number_format(self, numbers: NDArray[Any], text: Column, place: Place) -> str:
+    def _number_format(self, numbers: np.ndarray, text: Column, place: Place) -> str:
         first = text[0].as_py()
         pattern = _COMPACT.get(len(first))
         if pattern and (len(first) in (8, 14) or len(text) >= 6) and first[:2] in ("19", "20"):

@@ -1,7 +1,5 @@
 """A file's value columns, as floats."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,7 +8,6 @@ from numpy.typing import NDArray
 from ockg.pipeline.config.reading import ReadingOptions
 from ockg.pipeline.errors import InputError
 from ockg.pipeline.files.recordings.block import (
-    NOTHING,
     Block,
     Column,
     Ints,
@@ -20,13 +17,7 @@ from ockg.pipeline.files.recordings.block import (
     distinct,
     try_cast,
 )
-from ockg.pipeline.files.tables.numbers import (
-    MISSING,
-    decimal_mark_shown,
-    is_number,
-    parse_number,
-    split_unit,
-)
+from ockg.pipeline.files.tables.numbers import MISSING, decimal_mark_shown, parse_number, split_unit
 from ockg.pipeline.names import quoted
 from ockg.topics.readings import MAX_MAGNITUDE
 
@@ -68,21 +59,21 @@ class ValueReader:
             raise _not_a_number(block, int(row), columns[position])
         return values.T
 
-    def _parse(self, block: Block, columns: list[int]) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    def _parse(self, block: Block, columns: list[int]) -> tuple[NDArray[np.float64], np.ndarray]:
         """The numbers and the units in the columns' cells, one column after another."""
         cells = _cells(block, columns)
-        if self._decimal is None and _any(pc.match_substring_regex(cells, "[.,]")):
+        if self._decimal is None and _any(cells, "[.,]"):
             self._decimal = self._find_decimal_mark(block, columns)
         if self._decimal != "," and (numbers := try_cast(cells, pa.float64())) is not None:
             return as_numpy(numbers), _NO_UNITS
         cells = pc.utf8_trim_whitespace(cells)
-        pointed = cells = pc.if_else(pc.is_in(cells, self._missing), NOTHING, cells)
+        pointed = cells = pc.if_else(pc.is_in(cells, self._missing), None, cells)
         if self._decimal == ",":
             pointed = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
         if (numbers := try_cast(pointed, pa.float64())) is not None:
             return as_numpy(numbers), _NO_UNITS
         plain = pc.match_substring_regex(pointed, _PLAIN)
-        values = as_numpy(pc.if_else(plain, pointed, NOTHING).cast(pa.float64())).copy()
+        values = as_numpy(pc.if_else(plain, pointed, None).cast(pa.float64())).copy()
         unusual = np.flatnonzero(as_numpy(pc.invert(plain).fill_null(False)))
         texts, at = distinct(cells.take(unusual))
         pairs = [split_unit(text) for text in texts.to_pylist()]
@@ -95,7 +86,7 @@ class ValueReader:
         return values, units
 
     def _check_units(
-        self, block: Block, columns: list[int], series: Ints, units: NDArray[Any], given: Ints
+        self, block: Block, columns: list[int], series: Ints, units: np.ndarray, given: Ints
     ) -> None:
         series, units = series[given], np.broadcast_to(units, len(series))[given]
         names, codes = np.unique(units, return_inverse=True)
@@ -111,13 +102,12 @@ class ValueReader:
     def _find_decimal_mark(self, first: Block, columns: list[int]) -> str:
         separator = self._table.separator
         cells = pc.utf8_trim_whitespace(_cells(first, columns))
-        has_commas = _any(pc.match_substring(cells, ","))
+        has_commas = _any(cells, ",")
         if not has_commas and separator in (",", ""):
             return "."
         if shown := _mark_shown(cells):
             return shown
-        doubtful = pc.match_substring_regex(cells, _DOUBTFUL)
-        if not _any(doubtful):
+        if (at := pc.index(pc.match_substring_regex(cells, _DOUBTFUL), True).as_py()) < 0:
             return "."
         has_whole_numbers = has_final_zeros = False
         for block in self._table.blocks():
@@ -125,17 +115,14 @@ class ValueReader:
                 later = pc.utf8_trim_whitespace(_cells(block, columns))
                 if shown := _mark_shown(later):
                     return shown
-                has_whole_numbers |= _any(
-                    pc.match_substring_regex(later, rf"^[^\d.,]{{0,2}}\d+{_UNIT}")
-                )
-                has_final_zeros |= _any(pc.match_substring_regex(later, rf"[.,]\d\d0{_UNIT}"))
+                has_whole_numbers |= _any(later, rf"^[^\d.,]{{0,2}}\d+{_UNIT}")
+                has_final_zeros |= _any(later, rf"[.,]\d\d0{_UNIT}")
         # Every mark has three digits after it. Throughout, that is a format. But a program that
         # writes 17 for 17.000 would not write 1.230 for 1.23: that one is in the thousands.
         if not has_whole_numbers and (separator == ";" or not has_commas):
             return "," if has_commas else "."
         if has_whole_numbers and has_final_zeros and separator == ("," if has_commas else ";"):
             return "." if has_commas else ","
-        at = pc.index(doubtful, True).as_py()
         raise InputError(
             f"{first.place(at % len(first), columns[at // len(first)])}: "
             f"{quoted(cells[at].as_py())} may have a decimal mark or a thousands mark. "
@@ -153,8 +140,8 @@ def _cells(block: Block, columns: list[int]) -> Column:
     return pa.concat_arrays([c if c.type == pa.string() else as_text(c) for c in chosen])
 
 
-def _any(flags: Column) -> bool:
-    return bool(pc.any(flags).as_py())
+def _any(cells: Column, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
 
 
 def _mark_shown(cells: Column) -> str | None:
@@ -170,7 +157,7 @@ def _not_a_number(block: Block, row: int, column: int) -> InputError:
     value = parse_number(cell, ".")
     if value is not None and abs(value) > MAX_MAGNITUDE:
         problem = f"is beyond ±{MAX_MAGNITUDE:g}"
-    elif is_number(split_unit(cell)[0]):
+    elif decimal_mark_shown(split_unit(cell)[0]):
         problem = "has another decimal mark than the rest of the file (see --decimal)"
     else:
         problem = "is not a number"

@@ -5,10 +5,9 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ockg.pipeline.errors import InputError
-from ockg.pipeline.files.recordings.block import Ints, Place
+from ockg.pipeline.files.recordings.block import Ints, Mask, Place
 from ockg.topics.times import to_datetime
 
 _MINUTE = 60_000_000
@@ -52,14 +51,13 @@ class LocalClock:
         self._repeats: dict[tuple[int, int], tuple[int, bool]] = {}
         """By series and day: its latest time in the repeated hour, and if that began again."""
 
-    def to_utc(self, wall: Ints, local: NDArray[np.bool_], series: Ints, place: Place) -> Ints:
+    def to_utc(self, wall: Ints, local: Mask, series: Ints, place: Place) -> Ints:
         """The hour that comes twice in autumn is told apart by the order of each series' rows."""
         # Clocks change on a quarter of an hour.
         quarters, rows = np.unique(wall - wall % (15 * _MINUTE), return_inverse=True)
         moments = [to_datetime(start).replace(tzinfo=self._zone) for start in quarters.tolist()]
-        before, after = np.array([(_offset(m), _offset(m.replace(fold=1))) for m in moments])[
-            rows
-        ].T
+        offsets = np.array([(_offset(m), _offset(m.replace(fold=1))) for m in moments])
+        before, after = offsets[rows].T
         if (skipped := local & (before < after)).any():
             raise InputError(
                 f"{place(int(skipped.argmax()))}: the clocks of {self._zone.key} skipped this "

@@ -13,7 +13,7 @@ from ockg.pipeline.textfiles.limits import MAX_COLUMNS, check_columns
 SPACES = " "
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;]*\n', re.IGNORECASE)
-_REMARK = re.compile(r"```|#(\s|#|$|(group|datatype|default)\b)|% |//|\"?sep=.\"?$")
+_REMARK = re.compile(r"```|#(\s|#|$|(group|datatype|default)\b)|% |//|\"?sep=.?\"?$")
 _LINE = re.compile(r".+\n?|\n")
 
 

@@ -55,7 +55,7 @@ def toa5(node):
     head = [
         ["TOA5", node, "CR300", "4417", "CR300.Std.11", "CPU:plant.CR300", "9021", "Hourly"],
         ["TIMESTAMP", "RECORD", *FEATURES],
-        ["TS", "RN", "l/s", "m"],
+        ["TS", "RN", "t", "day"],
         ["", "", "Avg", "Smp"],
     ]
     own = LONG[LONG.node == node].itertuples()

@@ -52,6 +52,7 @@ def without_one(values, step=1, node=2):
     {
         "influx": influx(),
         "influx-text-field": influx(pd.concat([METRICS, LONG.assign(metric="door", value="shut")])),
+        "influx-empty-last-table": influx() + ",result,table,_time,_value\r\n#group\r\n",
         "prometheus": prometheus(),
         "metric-name": csv(METRICS.rename(columns={"metric": "metric_name"})),
         "metrics-with-units": csv(METRICS.assign(unit=METRICS.metric.str[0])),
@@ -80,6 +81,7 @@ def test_several_features(tmp_path, content):
             ["unit", *TIMES, "Total"]
         ].to_csv(index_label="sensor"),
         "row-for-each-node-in-json": WIDE.T.to_json(orient="split", date_format="iso"),
+        "row-for-each-node-with-totals": WIDE.T.to_csv() + f"{',' * 24}\nTotal{',1' * 24}\n",
         "list-for-each-column": json.dumps({"time": [*map(str, TIMES)], **WIDE.to_dict("list")}),
         "home-assistant": csv(
             TAGS.set_axis(["last_changed", "entity_id", "state"], axis=1).iloc[:, [1, 2, 0]]
@@ -101,6 +103,12 @@ def test_pandas_json(tmp_path, orient):
     for dates in {"iso", "iso" if orient == "table" else "epoch"}:
         assert_clean(save(tmp_path, wide.to_json(orient=orient, date_format=dates)), FLOW)
         assert_clean(save(tmp_path, LONG.to_json(orient=orient, date_format=dates, indent=1)))
+
+
+def test_two_header_rows_without_times(tmp_path):
+    recording, _, values = play(save(tmp_path, csv(STACKED.iloc[:, ::-1])))
+    assert recording.features == FEATURES
+    np.testing.assert_array_equal(values, VALUES)
 
 
 def test_value_beside_another_column(tmp_path):
@@ -167,6 +175,9 @@ class TestLoggers:
         assert recording.features == FEATURES
         assert recording.skipped == ('1 column without readings ("RECORD")',)
 
+    def test_blank_lines_in_the_header(self, tmp_path):
+        assert_clean([save(tmp_path, toa5(n).replace("\n", "\n\n"), f"{n}.dat") for n in NODES])
+
     def test_a_header_written_again_after_a_restart(self, tmp_path):
         assert_clean([save(tmp_path, toa5(node) * 2, f"{node}.dat") for node in NODES])
 
@@ -206,7 +217,7 @@ class TestTimeForEachTag:
             times = [f"{t + timedelta(hours=6 * j):%d.%m.%Y %T}" for t in TIMES]
             for heading, cells in ((time, times), (value, VALUES[:, j, 0])):
                 columns.append([heading.format(node), *cells[: len(TIMES) - j], *[""] * j])
-        return zip(*columns, strict=True)
+        return zip(*columns, ["Remarks", *["seen"] * len(TIMES)], strict=True)
 
     @pytest.mark.parametrize(
         ("above", "time", "value"),
@@ -214,7 +225,7 @@ class TestTimeForEachTag:
             ("", "{} Time", "{} ValueY"),
             ("", "Time", "{}"),
             ("", "time_{}", "{}"),
-            (";;".join(NODES) + ";\n", "Time", "Value"),
+            (";;".join(NODES) + ";;\n", "Time", "Value"),
         ],
     )
     def test_each_keeps_its_own(self, tmp_path, above, time, value):
@@ -310,7 +321,7 @@ def test_nodes_named_by_pairs_are_no_header_of_two_rows(tmp_path):
 class TestSheets:
     def test_one_for_each_node(self, tmp_path):
         sheets = {node: rows.drop(columns="node") for node, rows in LONG.groupby("node")}
-        sheets["About"] = pd.DataFrame({"Plant": ["North"]})
+        sheets["About"] = pd.DataFrame({"Made by hand": ["Saved on 2024-03-20"]})
         recording = assert_clean(save(tmp_path, workbook(sheets, index=False), "plant.xlsx"))
         assert recording.notes[0].endswith('"About" has no rows of numbers, and was left out.')
 
