@@ -10,7 +10,7 @@ from ockg.pipeline.errors import InputError
 from ockg.pipeline.textfiles.limits import MAX_CELLS, MAX_HELD_BYTES, megabytes
 
 MAGICS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^<>]*+(?<!/)>')
 
 
 def save_sheets(path: Path, name: str, folder: Path) -> dict[str, Path]:
@@ -44,7 +44,7 @@ def save_sheets(path: Path, name: str, folder: Path) -> dict[str, Path]:
 
 
 def _check_size(path: Path, name: str) -> None:
-    """calamine holds every cell up to a sheet's last, even the empty ones."""
+    """calamine holds every cell up to a sheet's last filled one, whatever size it declares."""
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_HELD_BYTES:
             raise InputError(
@@ -52,11 +52,13 @@ def _check_size(path: Path, name: str) -> None:
                 "workbook or archive. Save it as CSV."
             )
         for member in archive.infolist():
-            with archive.open(member) as content:
-                last = _LAST_CELL.search(content.read(4096))
-            if last and _column_number(last[1]) * int(last[2]) > MAX_CELLS:
+            columns, row = {b"A"}, b"0"
+            for cell in _FILLED_CELL.finditer(archive.read(member)):
+                columns.add(cell[1])
+                row = cell[2]
+            if _column_number(column := max(columns, key=_column_number)) * int(row) > MAX_CELLS:
                 raise InputError(
-                    f"{name} has a sheet that reaches to {(last[1] + last[2]).decode()}, and the "
+                    f"{name} has a sheet that reaches to {(column + row).decode()}, and the "
                     f"limit is {MAX_CELLS:,} cells. Delete stray cells, or save it as CSV."
                 )
 

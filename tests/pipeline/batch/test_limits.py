@@ -15,7 +15,7 @@ from pyarrow import parquet
 
 from ockg.pipeline.files.graphs import read_graph
 from ockg.pipeline.textfiles import limits
-from tests.pipeline.files.recordings.samples import each, save, table
+from tests.pipeline.files.recordings.samples import each, play, save, table
 
 HEADER = b"time,a,b\n"
 
@@ -29,11 +29,11 @@ def wide(columns):
     return f"time,{','.join(map(str, range(columns)))}\n1{',1.5' * columns}\n"
 
 
-def far_cell():
+def far_cell(value=1):
     with xlsxwriter.Workbook(stored := io.BytesIO()) as book:
         sheet = book.add_worksheet()
-        sheet.write("A1", "time")
-        sheet.write("XFD1048576", 1)
+        sheet.write_column("A1", ["a", 1.5, 2.5])
+        sheet.write("XFD1048576", value, book.add_format({"bold": True}))
     return stored.getvalue()
 
 
@@ -92,6 +92,10 @@ def test_recordings(ockg, plant, tmp_path, make, cause):
 def test_graphs(ockg, plant, tmp_path, make, cause):
     plant()
     assert cause in refusal(ockg, "plant.csv", save(tmp_path, make()))
+
+
+def test_a_far_cell_that_is_only_formatted_does_not_count(tmp_path):
+    assert play(save(tmp_path, far_cell(None)), ["a"])[2].ravel().tolist() == [1.5, 2.5]
 
 
 def test_a_graph_is_too_large_by_its_size_alone(ockg, plant, tmp_path):
