@@ -59,8 +59,8 @@ def command(
 ) -> None:
     """Find changes in a recording. Needs no broker.
 
-    A RECORDING is CSV, TSV, JSON Lines or Parquet, perhaps compressed, or - for standard input.
-    Several are read as one.
+    A RECORDING is CSV, TSV, JSON, Parquet or a workbook, perhaps compressed, or - for standard
+    input. Several are read as one.
     """
     reading, name = reading_options(options), options["graph_name"]
     if config:

@@ -84,5 +84,12 @@ def test_a_graph_with_slot_rules_is_sent_the_readings_as_recorded(kafka, replay)
     assert "not as flags" in replay("--hold", "2s", layout='hold = "1s"', status=2).stderr
 
 
+def test_flags_apply_rules_that_the_graph_lacks(kafka, replay):
+    recording = "time,node,x,y\n0.1,a,1,0\n0.6,a,4,0\n2,b c,7,0\n"
+    replay("--aggregate", "mean", "--hold", "2s", "--features", "x", recording=recording)
+    sent = [json.loads(one.value)["values"] for one in consume(kafka, f"{kafka.prefix}.g.raw.a")]
+    assert sent == [{"x": 2.5}] * 3
+
+
 def test_another_producers_format_is_refused(replay):
     assert "does not write" in replay(layout='format = "influx"', status=2).stderr
