@@ -11,6 +11,7 @@ from ockg.pipeline.core.join.sources import LACKS, Entry, Lane
 from ockg.pipeline.core.join.values import Gathered
 
 _MOST_UNFOLDED = 64
+_NAN = np.float64(np.nan).tobytes()
 # Partitions have no order between them, so the earlier time wins.
 _RANK = itemgetter(1, 2, 3, 4)
 
@@ -69,7 +70,7 @@ class Firsts:
         return map(itemgetter(2), entries)
 
     def gather(self, n_nodes: int, methods: Sequence[str]) -> Gathered:
-        rows = [np.full(len(methods), np.nan).tobytes()] * n_nodes
+        rows = [_NAN * len(methods)] * n_nodes
         for node, entry in self.entries.items():
             rows[node] = entry[0]
         values, times = np.frombuffer(bytearray().join(rows)).reshape(n_nodes, -1), None

@@ -1,7 +1,7 @@
 """The join of raw partitions that are read in any order. No I/O, and no clock of its own."""
 
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ockg.pipeline.config.slot_rules import SlotRules
 from ockg.pipeline.core.join.carry import Carry
 from ockg.pipeline.core.join.features import Election, Layout
 from ockg.pipeline.core.join.grid import Grid
-from ockg.pipeline.core.join.reader import Chosen, Found, Packer, Reader
+from ockg.pipeline.core.join.reader import Chosen, Found, Packer, Reader, Run
 from ockg.pipeline.core.join.review import Review
 from ockg.pipeline.core.join.slots import AggregatingSlots, FirstSlots
 from ockg.pipeline.core.join.sources import REORDER, Entry, Record, Refusal, Source
@@ -30,8 +30,8 @@ BUDGET = 100_000_000
 """Bytes of waiting readings that one graph may hold."""
 
 _AHEAD = 4000
-# Records are checked as a run by C code. A bad one sends its run the slow way.
-_SHORTEST_RUN, _LONGEST_RUN = 6, 512
+# Records are checked as a run by C code. A bad one sends its short run the slow way.
+_SHORTEST_RUN, _SHORT_RUN, _LONG_RUN = 6, 128, 2048
 _SLOTS_REVIEWED = 512
 
 _MESSAGES = {
@@ -131,8 +131,8 @@ class LiveJoin:
             for record in records:
                 self.take(source, record, now)
         else:
-            for start in range(0, len(records), _LONGEST_RUN):
-                self._join(self.packer, source, records[start : start + _LONGEST_RUN], now)
+            for start in range(0, len(records), _LONG_RUN):
+                self._join(self.packer, source, records[start : start + _LONG_RUN], now)
         source.position = max(source.position, records[-1].offset + 1)
 
     def take(self, source: Source, record: Record, now: float, chosen: Chosen = None) -> None:
@@ -190,23 +190,36 @@ class LiveJoin:
     def _join(self, packer: Packer, source: Source, records: Sequence[Record], now: float) -> None:
         slots, lanes = self.slots, source.lanes
         if len(records) >= _SHORTEST_RUN and (run := packer.run(source, records)):
-            self.review.readings += len(records)
-            indexes = self.grid.slots(run.times)
-            if run.nodes is None:
-                assert source.node is not None
-                slots.add_run(slots.lane(source, source.node), indexes, run.entries, now)
-            else:
-                for node, index, entry in zip(run.nodes, indexes, run.entries, strict=True):
-                    slots.add(lanes.get(node) or slots.lane(source, node), index, entry, now)
-            return
-        for record in records:
-            if found := packer.single(source, record):
-                node, entry = found
-                self.review.readings += 1
-                lane = lanes.get(node) or slots.lane(source, node)
-                slots.add(lane, self.grid.slot(entry[1]), entry, now)
-            else:
-                self.take(source, record, now)
+            self._add_run(source, run, now)
+        elif len(records) > _SHORT_RUN:
+            for start in range(0, len(records), _SHORT_RUN):
+                self._join(packer, source, records[start : start + _SHORT_RUN], now)
+        else:
+            for record in records:
+                if found := packer.single(source, record):
+                    node, entry = found
+                    self.review.readings += 1
+                    lane = lanes.get(node) or slots.lane(source, node)
+                    slots.add(lane, self.grid.slot(entry[1]), entry, now)
+                else:
+                    self.take(source, record, now)
+
+    def _add_run(self, source: Source, run: Run, now: float) -> None:
+        slots, lanes, (nodes, times, entries) = self.slots, source.lanes, run
+        self.review.readings += len(entries)
+        if nodes is None:
+            assert source.node is not None
+            slots.add_run(slots.lane(source, source.node), self.grid.slots(times), entries, now)
+        elif len(entries) < _SHORTEST_RUN * len(lanes):
+            for node, index, entry in zip(nodes, self.grid.slots(times), entries, strict=True):
+                slots.add(lanes.get(node) or slots.lane(source, node), index, entry, now)
+        else:
+            by_node = defaultdict(list)
+            for node, entry in zip(nodes, entries, strict=True):
+                by_node[node].append(entry)
+            for node, own in by_node.items():
+                indexes = self.grid.slots([entry[1] for entry in own])
+                slots.add_run(slots.lane(source, node), indexes, own, now)
 
     def _hold(self, source: Source, record: Record, now: float, chosen: Chosen) -> None:
         parts = []

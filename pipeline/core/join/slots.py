@@ -198,6 +198,9 @@ class FirstSlots(Slots[Firsts]):
         self.place(lane, index, entry, now)
 
     def add_run(self, lane: Lane, run: list[int], entries: list[Entry], now: float) -> None:
+        if lane.newest == NEVER and run[1:]:
+            self.add(lane, run[0], entries[0], now)
+            run, entries = run[1:], entries[1:]
         steps, node = set(map(sub, run, [lane.newest, *run])), lane.node
         if min(steps) <= 0 or max(steps) > LEAP or run[0] <= self.frontier or lane.partial:
             for index, entry in zip(run, entries, strict=True):
