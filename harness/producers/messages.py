@@ -61,7 +61,7 @@ def prometheus(rows):
     def sample(node, ms, name, value):
         time = datetime.fromtimestamp(ms / 1000, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         labels = {"__name__": name, "instance": node, "job": "node"}
-        return node, _json({"timestamp": time, "value": str(value), "name": name, "labels": labels})
+        return node, _json({"labels": labels, "name": name, "timestamp": time, "value": str(value)})
 
     return [
         sample(node, ms, *metric)

@@ -215,7 +215,8 @@ def _value_paths(
     columns = _columns(messages)
     texts = [path for path in columns if path != node and type(columns[path][0]) is str]
     named = [path for path in texts if _last_word(path) in _METRIC_NAMES]
-    metric = min(named, key=lambda path: _METRIC_NAMES.index(_last_word(path)), default=None)
+    named.sort(key=lambda path: (_METRIC_NAMES.index(_last_word(path)), path.count(".")))
+    metric = named[0] if named else None
     values = [path for path in numbers if _last_word(path) in _VALUE_NAMES]
     if metric and values and values[0].count(".") <= metric.count("."):
         numbers[:] = values[:1]
@@ -232,7 +233,9 @@ def _value_paths(
     senders = defaultdict(set)
     for message in messages if metric else ():
         for path in message.keys() & set(numbers):
-            senders[path].add(as_text(message.get(metric or "")))
+            senders[as_text(message.get(node or _KEY)), path].add(
+                as_text(message.get(metric or ""))
+            )
     if metric and parent and any(len(some) > 1 for some in senders.values()):
         # As with Telegraf's `used`, which is both memory's and a disk's.
         found.keys["feature_field"] = metric
@@ -249,16 +252,19 @@ def _tell_series_apart(
     while True:
         firsts: dict[tuple[object, ...], _Flat] = {}
         choices: dict[str, set[str]] = defaultdict(set)
+        clashes: Counter[str] = Counter()
         for message in messages:
             which = [as_text(message.get(path or _KEY)) for path in identity if path is not None]
             first = firsts.setdefault((*which, *(path in message for path in numbers)), message)
             for path in (first.keys() & message.keys()) - {*numbers, _KEY}:
-                label = type(message[path]) is str and first[path] != message[path]
-                if label and (_LABELS.search(path) or not _TIME_LIKE.search(path)):
+                if type(message[path]) is str and first[path] != message[path]:
                     choices[path] |= {as_text(first[path]), message[path]}
-        if not choices:
+                    clashes[path] += 1
+        # A series' name comes again and again, unlike a message's own id or a passing status.
+        often = (one for one in choices if clashes[one] > max(len(choices[one]), len(messages) / 5))
+        if not (paths := sorted(filter(_LABELS.search, choices)) or sorted(often)):
             break
-        path = min(choices, key=lambda one: (not _LABELS.search(one), one))
+        path = paths[0]
         values = in_order(choices[path])
         where[path] = value = next((v for v in values if re.search(r"total|^all$", v)), values[0])
         doubts.append(f"{quoted(path)} has {listed(values, 4)}")

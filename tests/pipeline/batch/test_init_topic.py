@@ -83,6 +83,16 @@ def test_measurements_that_share_a_field_get_their_names(init):
     assert (graph.feature_field, graph.features, graph.where) == ("name", ("p.used", "q.used"), {})
 
 
+def test_a_nodes_title_and_a_messages_id_name_no_metric_and_no_series(init):
+    rows = enumerate(ROWS + ROWS)
+    lines = (
+        {"id": n, "name": f"Pump {n}", "uuid": f"u{i}", "ts": ms, "x": x}
+        for i, (n, ms, x, _) in rows
+    )
+    graph, _ = init({"schema": None, "payload": line} for line in lines)
+    assert (graph.feature_field, graph.features, graph.where) == (None, ("x",), {})
+
+
 def test_a_counter_among_gauges_and_a_sequence_number(init):
     graph, _ = init(flat(lambda t, n: {"sent": 3 * t + t % 2, "temp": NOISE[t, n, 0], "seq": t}))
     assert (graph.features, graph.counters) == (("sent", "temp"), ("sent",))
