@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 from aiokafka import TopicPartition
+from numpy.typing import NDArray
 
 from harness.deployment import Deployment
 from harness.streams import SECOND, START, Stream
@@ -49,14 +50,22 @@ def _measure(deployment: Deployment, stream: Stream, slots: int) -> str:
     deployment.watch(topics.values(), ["snapshots"])
     # Only the readings of the slot after it close the last one.
     asyncio.run(_fill(kafka, topics, (slots + 1) * A_SLOT))
-    bare = asyncio.run(_bare_rate(kafka, set(topics.values()), (slots + 1) * A_SLOT * NODES))
-    deployment.start(fresh=True)
-    deployment.until(lambda: len(deployment.seen["snapshots"]) >= slots, pause=1)
-    # Snapshots go out in bunches, and the readings of the first were read before its time.
-    stamps = np.array([record.timestamp for record in deployment.seen["snapshots"]]) / 1000
-    since = stamps[slots // 5] + 0.05
-    worker = np.count_nonzero(stamps > since) * A_SLOT * NODES / (stamps[-1] - since + 0.05)
-    return f"{worker / bare:.2f}× ({worker:,.0f} readings/s; bare consumer {bare:,.0f})"
+    count = (slots + 1) * A_SLOT * NODES
+    bare = count / asyncio.run(_bare_seconds(kafka, set(topics.values()), count))
+    worker = deployment.start(fresh=True)
+
+    def progress(snapshots: int) -> NDArray[np.float64]:
+        deployment.until(lambda: len(deployment.seen["snapshots"]) >= snapshots, pause=0.02)
+        read = worker.metric('ockg_readings_total{graph="g"}')
+        return np.array([read, time.perf_counter(), deployment.cpu_seconds()])
+
+    begun = progress(1)
+    read, *seconds = progress(slots) - begun
+    rates = read / np.array(seconds)
+    return (
+        f"{rates[0] / bare[0]:.2f}× ({rates[0]:,.0f} readings/s; bare consumer {bare[0]:,.0f}), "
+        f"and {rates[1] / bare[1]:.2f}× by processor time"
+    )
 
 
 async def _fill(kafka: KafkaConfig, topics: dict[str, str], seconds: int) -> None:
@@ -71,15 +80,16 @@ async def _fill(kafka: KafkaConfig, topics: dict[str, str], seconds: int) -> Non
                 await publisher.flush()
 
 
-async def _bare_rate(kafka: KafkaConfig, topics: set[str], count: int) -> float:
+async def _bare_seconds(kafka: KafkaConfig, topics: set[str], count: int) -> NDArray[np.float64]:
+    """On the clock, and of the processor."""
     async with reading(kafka, [TopicPartition(one, 0) for one in topics], "reading") as consumer:
-        left, started = count, time.perf_counter()
+        left, started = count, np.array([time.perf_counter(), time.process_time()])
         while left:
             for records in (await consumer.getmany(timeout_ms=1000)).values():
                 for record in records:
                     orjson.loads(record.value)
                 left -= len(records)
-        return count / (time.perf_counter() - started)
+        return np.array([time.perf_counter(), time.process_time()]) - started
 
 
 if __name__ == "__main__":
