@@ -8,7 +8,7 @@ COPY pipeline pipeline
 COPY topics topics
 ARG EXTRAS=""
 RUN python -m venv --without-pip /opt/ockg \
-    && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt ".[$EXTRAS]"
+    && pip --python /opt/ockg/bin/python install --no-cache-dir -c constraints.txt ".${EXTRAS:+[$EXTRAS]}"
 # The libraries' own tests, headers, notebook widgets and network services.
 WORKDIR /opt/ockg/lib/python3.11/site-packages
 RUN find . -type d -name tests -prune -exec rm -r {} + \
