@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+from pydantic import ValidationError
 
 from ockg.pipeline.config import GraphConfig
 from ockg.pipeline.config.durations import format_duration, parse_duration
@@ -86,7 +87,11 @@ class Proposal:
     ) -> list[Found]:
         names = self._given.features or self.keys.get("features", ())
         keys = self.keys | {"features": names or None, "timezone": self._given.timezone}
-        graph = GraphConfig.model_validate(keys | {"graph": "", "interval": "1s", "topic": "t"})
+        try:
+            graph = GraphConfig.model_validate(keys | {"graph": "", "interval": "1s", "topic": "t"})
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"The sample suggests keys that cannot be used: {problem}") from None
         reader = Reader(self._nodes, Fields.of(graph), schemas, names)
         found: list[Found] = []
         refusals: list[Refusal] = []

@@ -14,10 +14,10 @@ from ockg.pipeline.names import listed
 
 _ENOUGH = 20
 """Messages. Fewer show nothing."""
-_ENOUGH_OF_OTHERS = 1000
+_ENOUGH_OF_OTHERS = 100
 """A topic may well hold mostly other metrics, or other nodes."""
 _NEARLY_ALL = 0.9
-_SAMPLE = 20
+_SAMPLE_RECORDS, _SAMPLE_BYTES = 20, 100_000
 _TELL_SECONDS = 60
 
 _LIKELY = {
@@ -45,8 +45,9 @@ class Health:
         self._told_at = -math.inf
 
     def fed(self, records: Sequence[Record]) -> None:
-        if room := _SAMPLE - len(self._sample):
-            self._sample += ((record.key, record.value) for record in records[:room])
+        for record in records[: _SAMPLE_RECORDS - len(self._sample)]:
+            if sum(len(value or b"") for _, value in self._sample) < _SAMPLE_BYTES:
+                self._sample.append((record.key, record.value))
 
     def refused(self, refusals: Sequence[Refusal]) -> None:
         counts = Counter(one.reason for one in refusals)
@@ -83,11 +84,12 @@ class Health:
             del counts["unknown_node"]
         total = max(used, 0) + counts.total()
         if total >= _ENOUGH:
-            self.problem = self._rejecting(total) if used <= (1 - _NEARLY_ALL) * total else None
+            starved = used <= (1 - _NEARLY_ALL) * total
+            self.problem = (self.problem or self._rejecting(total)) if starved else None
             self._counts, self._firsts = Counter(), {}
             self._placed = join.review.readings
         elif not join.review.readings and join.ignored >= _ENOUGH_OF_OTHERS:
-            others = f"All {join.ignored:,} messages were about something else."
+            others = f"All {join.ignored:,} messages so far were about something else."
             self.problem = f"{others} Check where and features."
         elif used > 0 and not self._placed:
             self.problem = None
@@ -126,6 +128,8 @@ class Health:
         join = self._join
         for finding in join.review.findings(final=False):
             yield finding.kind, finding.with_keys()
+        if empty := join.review.empty:
+            yield "empty", f"No message has had a value of {listed(empty)} so far. Check features."
         if join.review.readings < _ENOUGH:
             return
         if unseen := sorted(join.reader.mapper.unseen):

@@ -36,6 +36,8 @@ class Review:
         self.readings = 0
         self.dropped = 0
         """readings that came after their node's first in a slot, and added no feature to it"""
+        self.empty: list[str] = []
+        """features that had no value when the signals were last judged"""
         self._nodes, self._features, self._rules = nodes, features, rules
         self._grid = Grid(interval, rules.align, rules.timezone)
         self._early = 0
@@ -65,6 +67,7 @@ class Review:
         if count >= ENOUGH and (final or self._full or count >= 2 * self._judged):
             seen = np.stack(self._seen)
             self._of_signals = [*self._counters(seen), *self._sparse(seen)]
+            self.empty = list(compress(self._features, map(all, np.isnan(seen).all(axis=0).T)))
             self._judged = count
             if self._full:
                 self._seen = []

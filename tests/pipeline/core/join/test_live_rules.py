@@ -182,6 +182,11 @@ def test_a_warning_names_the_key_that_mends_it(message, fields, advice, ready):
     assert (health.problem is None) == ready
 
 
+def test_a_feature_that_never_comes_is_named():
+    messages = ({"ts": t, "values": {"x": 1}} for t in range(30))
+    assert 'a value of "y"' in reviewed(messages, Bench([0], layout=XY))[0]
+
+
 def test_a_graph_that_watches_few_of_a_topics_nodes_is_ready():
     messages = ({"ts": t // 50, "values": 1, "id": f"n{t % 50}"} for t in range(1000))
     assert not reviewed(messages, Bench([None], 2, Layout(1), Fields(node="id")))[1].problem
