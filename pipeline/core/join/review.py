@@ -67,7 +67,7 @@ class Review:
         if count >= ENOUGH and (final or self._full or count >= 2 * self._judged):
             seen = np.stack(self._seen)
             self._of_signals = [*self._counters(seen), *self._sparse(seen)]
-            self.empty = list(compress(self._features, map(all, np.isnan(seen).all(axis=0).T)))
+            self.empty = list(compress(self._features, np.isnan(seen).all(axis=(0, 1)).flat))
             self._judged = count
             if self._full:
                 self._seen = []
