@@ -51,13 +51,16 @@ class Patience:
         """Whether a node's readings for any slot may yet lie in another of its partitions."""
         return any(source.has_more for source in self._siblings)
 
-    def absent(self, index: int, slot: Slot, now: float) -> list[int] | None:
-        """The nodes that have not got as far as a slot, or None while any node is waited for."""
+    def absent(self, index: int, slot: Slot, now: float, *, last: bool) -> list[int] | None:
+        """The nodes that have not got as far as a slot, or None while any node is waited for.
+
+        `last` says that no later slot is open.
+        """
         if len(slot.done) == len(self._nodes):
             return []
         absent, begun = [], slot.begun
         courtesy = 0 if any(source.full for source in self._sources) else self._courtesy
-        over = self._end(index) > slot.touched_at and self._overtaken(index)
+        over = not last and self._end(index) > slot.touched_at and self._overtaken(index)
         for node in self._nodes - slot.done:
             lanes = self.lanes_of[node]
             moved = [lane.moved_to() > index for lane in lanes]

@@ -113,7 +113,7 @@ class Slots(ABC, Generic[_Slot]):
         while self._order:
             index = self._order[0]
             slot, first = self.open[index], self.frontier == NEVER
-            absent = patience.absent(index, slot, now)
+            absent = patience.absent(index, slot, now, last=len(self._order) == 1)
             if absent is None:
                 break
             if index > self.frontier + 1 and patience.may_fill_gap(index, slot, now, first=first):
