@@ -2,7 +2,7 @@
 
 A checkpoint is named parts, each cut into chunks in the table of its name, and a manifest that is
 written last. Two banks of keys take turns: the previous checkpoint stays whole while the next is
-written, and compaction keeps the changelog at two. Only the newer one is kept in memory.
+written, and compaction keeps the changelog at two.
 """
 
 import logging
@@ -30,9 +30,6 @@ class Store(Protocol):
 
     async def put(self, key: str, value: bytes | None) -> None:
         """Return once the write is durable. None deletes."""
-
-    def evict(self, key: str) -> None:
-        """Free a value's memory. The key stays, and the changelog keeps the value."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class Checkpoints:
         for bank in sorted(manifests, key=lambda bank: -manifests[bank]["sequence"]):
             manifest = manifests[bank]
             if (parts := self._parts(bank, manifest)) is not None:
-                self._make_spare(_other(bank))
+                self._spare = _other(bank)
                 return Checkpoint(parts, manifest["facts"])
             self._warn(f"checkpoint {manifest['sequence']} is torn")
         return None
@@ -86,15 +83,9 @@ class Checkpoints:
         )
         await self._guard()
         await self._home.put(f"{bank}/manifest", _checksum(body) + body)
-        self._make_spare(_other(bank))
+        self._spare = _other(bank)
         for name, store in self._stores.items():
             await self._trim(store, bank, sizes[name]["chunks"] if name in sizes else 0)
-
-    def _make_spare(self, bank: str) -> None:
-        self._spare = bank
-        for store in self._stores.values():
-            for number in range(_chunks(store, bank)):
-                store.evict(f"{bank}/{number}")
 
     async def _trim(self, store: Store, bank: str, chunks: int) -> None:
         """Delete what a larger checkpoint left in the bank, last first so that no gap hides any."""
@@ -125,6 +116,11 @@ class Checkpoints:
 
     def _warn(self, problem: str) -> None:
         log.warning("%s: %s, and is passed over.", self._graph, problem)
+
+
+def stored_keys(store: Store) -> list[str]:
+    manifests = [key for bank in _BANKS if store.get(key := f"{bank}/manifest") is not None]
+    return manifests + [f"{bank}/{n}" for bank in _BANKS for n in range(_chunks(store, bank))]
 
 
 def _chunks(store: Store, bank: str) -> int:

@@ -11,13 +11,13 @@ from aiokafka.errors import KafkaError
 from ockg.detector.errors import DetectorError
 from ockg.pipeline.errors import OckgError
 from ockg.pipeline.text import printable
-from ockg.pipeline.worker.checkpoints import Store
 from ockg.pipeline.worker.context import Host
 from ockg.pipeline.worker.lease import LeaseLostError
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.records import Incoming
 from ockg.pipeline.worker.session import Session
-from ockg.topics.names import OUTPUTS, output_topic
+from ockg.pipeline.worker.tables import TableStore
+from ockg.topics.names import OUTPUTS, STATE_TABLES, output_topic, state_topic
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _LEAST_PROBATION = 5.0
 
 
 class OwnedGraphs:
-    def __init__(self, host: Host, stores: Callable[[str], Mapping[str, Store]]) -> None:
+    def __init__(self, host: Host, stores: Callable[[str], Mapping[str, TableStore]]) -> None:
         self._host, self._stores = host, stores
         self._runners: dict[bytes, _Runner] = {}
 
@@ -48,9 +48,10 @@ class OwnedGraphs:
 
     def start(self, plans: Collection[GraphPlan]) -> None:
         """`plans` are all of this worker's. Those that run already go on."""
-        host = self._host
-        outputs = [output_topic(host.config.kafka.prefix, output) for output in OUTPUTS]
-        host.cluster.follow([*outputs, *(topic for plan in plans for topic in plan.topics)])
+        host, prefix = self._host, self._host.config.kafka.prefix
+        own = [output_topic(prefix, output) for output in OUTPUTS]
+        own += [state_topic(prefix, table) for table in STATE_TABLES]
+        host.cluster.follow([*own, *(topic for plan in plans for topic in plan.topics)])
         host.graphs = len(plans)
         # Graphs of one partition that recover together read it back together.
         for plan in sorted(plans, key=lambda plan: host.partition_of[plan.name]):
@@ -81,7 +82,7 @@ class OwnedGraphs:
 
 
 class _Runner:
-    def __init__(self, host: Host, plan: GraphPlan, stores: Mapping[str, Store]) -> None:
+    def __init__(self, host: Host, plan: GraphPlan, stores: Mapping[str, TableStore]) -> None:
         self._host, self.plan, self._stores = host, plan, stores
         self.session = Session(host, plan, stores)
         self._released = False

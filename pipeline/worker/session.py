@@ -8,7 +8,7 @@ from functools import partial
 
 from ockg.pipeline.core.join.live import BUDGET
 from ockg.pipeline.kafka.registry import Registry
-from ockg.pipeline.worker.checkpoints import Checkpoints, Store
+from ockg.pipeline.worker.checkpoints import Checkpoints
 from ockg.pipeline.worker.context import Background, Context, Host
 from ockg.pipeline.worker.detecting import Detecting
 from ockg.pipeline.worker.inbox import Inbox
@@ -17,6 +17,7 @@ from ockg.pipeline.worker.lease import LeaseLostError
 from ockg.pipeline.worker.outputs import Outputs
 from ockg.pipeline.worker.plan import GraphPlan
 from ockg.pipeline.worker.raw import RawReader
+from ockg.pipeline.worker.tables import TableStore
 
 _ALL_BUDGETS = 10 * BUDGET
 """Bytes of waiting readings that a worker's graphs may hold between them."""
@@ -25,7 +26,7 @@ _ALL_BUDGETS = 10 * BUDGET
 class Session:
     """`stores` is the graph's share of each table."""
 
-    def __init__(self, host: Host, plan: GraphPlan, stores: Mapping[str, Store]) -> None:
+    def __init__(self, host: Host, plan: GraphPlan, stores: Mapping[str, TableStore]) -> None:
         self._host, self._plan, self._stores = host, plan, stores
         self._stopping = asyncio.Event()
         self._reader: RawReader | None = None
@@ -68,10 +69,13 @@ class Session:
         cursors = Checkpoints(name, {"join": stores.pop("join")}, guard)
         with host.scoring.scorer() as scorer, closing(reader):
             async with host.recovering:
+                await asyncio.gather(*(one.reload(host.readback) for one in self._stores.values()))
                 detecting = Detecting(context, scorer, Checkpoints(name, stores, guard))
                 joining = self._joining = Joining(context, join, reader, cursors, registry)
                 newest = await detecting.recover()
                 await joining.recover(newest)
+            for store in self._stores.values():
+                store.evict()
             self.inbox.open(newest)
             self.recovered_at = time.monotonic()
             with host.raw_groups.showing(group, reader.sources):

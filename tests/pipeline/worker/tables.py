@@ -21,9 +21,6 @@ class Table:
         if value is None:
             del self.data[key]
 
-    def evict(self, key):
-        """`data` stands for the changelog too."""
-
 
 class Tables:
     def __init__(self):
