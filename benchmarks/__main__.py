@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     aggregation,
+    fetch_clients,
     kafka_path,
     large_graphs,
     long_recording,
@@ -17,9 +18,11 @@ parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parts = {
     "snapshot": snapshot.rows,
     "graphs": large_graphs.rows,
-    "kafka": lambda: kafka_path.measure().rows(),
+    "kafka": kafka_path.rows,
     "aggregation": aggregation.rows,
-    "fleet": many_graphs.rows,
+    "fleet": many_graphs.load_rows,
+    "rebalance": many_graphs.rebalance_rows,
+    "clients": fetch_clients.rows,
     "recording": lambda: long_recording.measure().rows(),
     "alibi": lambda: online_mmd.rows(options.alibi_python),
 }

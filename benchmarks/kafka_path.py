@@ -11,7 +11,7 @@ import tempfile
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,7 @@ import numpy as np
 import orjson
 from aiokafka import TopicPartition
 
-from harness.deployment import Deployment
+from harness.deployment import DEFAULTS, Deployment
 from harness.streams import Stream
 from ockg.detector import Detector
 from ockg.pipeline.kafka.broker import local_broker
@@ -31,68 +31,37 @@ NODES, FEATURES, WARMUP = 100, 3, 1000
 SETTINGS = {"window": 50, "warmup": WARMUP, "max_dictionary": 40}
 # The join runs ahead while the warm-up ends. Those snapshots would flatter the rate.
 _HEAD_START = 3000
-_LIVE_SECONDS = 10
-_GENTLE_RATE = 20
-_LOADED = "its score, at half that load"
+_LIVE_SECONDS = 20
+_LAYOUTS = {"a topic a node": {}, "one shared topic": {"topic": "{prefix}.readings"}}
 
 
 @dataclass(frozen=True)
 class Latency:
-    rate: float
     p50: float
     p99: float
-    cores: float
-    """what the worker used"""
 
     def __str__(self) -> str:
-        figures = f"p50 {self.p50 * 1e3:.0f} ms, p99 {self.p99 * 1e3:.0f} ms at {self.rate:,.0f}/s"
-        return f"{figures}, on {self.cores:.2f} cores" if self.cores else figures
+        return f"p50 {self.p50 * 1e3:.1f} ms, p99 {self.p99 * 1e3:.1f} ms"
 
 
-@dataclass(frozen=True)
-class KafkaPath:
-    """Rates are snapshots a second."""
-
-    worker: float
-    detector: float
-    consumer: float
-    latencies: dict[str, Latency]
-
-    def rows(self) -> list[tuple[str, str]]:
-        """What was measured, and the figure."""
-        share = self.worker / min(self.detector, self.consumer)
-        rates = (
-            f"{self.worker:,.0f} snapshots/s; detector alone {self.detector:,.0f}, "
-            f"bare consumer {self.consumer:,.0f}"
-        )
-        return [
-            (f"raw topics to alarms, {NODES} nodes", f"{share:.2f}× ({rates})"),
-            *((f"last reading to {what}", str(one)) for what, one in self.latencies.items()),
-        ]
-
-
-def measure(steps: int = 10_000, brokers: str | None = None) -> KafkaPath:
+def rows(steps: int = 10_000, brokers: str | None = None) -> Iterator[tuple[str, str]]:
     """`steps` snapshots are timed. Without `brokers`, a local one is started."""
     with ExitStack() as stack:
         brokers = brokers or stack.enter_context(local_broker()).address
-        with _deployed(brokers, WARMUP + _HEAD_START + steps) as run:
-            detector = _detector_rate(run.stream, steps)
-            consumer = asyncio.run(run.bare_rate())
-            run.deployment.start(fresh=True)
-            worker = asyncio.run(run.worker_rate(steps))
-            latencies = {
-                _LOADED: asyncio.run(run.latency(worker / 2)),
-                "its score, at a light load": asyncio.run(run.latency(_GENTLE_RATE)),
-            }
-            run.deployment.finish()
-            latencies["a bare consumer, with no worker"] = asyncio.run(run.bare_latency(worker / 2))
-        with _deployed(brokers, 2 * WARMUP, topic="{prefix}.readings") as run:
-            run.deployment.start(fresh=True)
-            asyncio.run(run.worker_rate(WARMUP // 2))
-            for rate, load in ((worker / 2, "half that"), (_GENTLE_RATE, "a light")):
-                what = f"its score through one shared topic, at {load} load"
-                latencies[what] = asyncio.run(run.latency(rate))
-    return KafkaPath(worker, detector, consumer, latencies)
+        for layout, keys in _LAYOUTS.items():
+            with _deployed(brokers, WARMUP + _HEAD_START + steps, **keys) as run:
+                detector = _detector_rate(run.stream, steps)
+                consumer = asyncio.run(run.bare_rate())
+                run.deployment.start(fresh=True)
+                worker = asyncio.run(run.worker_rate(steps))
+                ceilings = f"detector alone {detector:,.0f}, bare consumer {consumer:,.0f}"
+                rates = f"{worker:,.0f} snapshots/s; {ceilings}"
+                yield f"a backlog, {layout}", f"{worker / min(detector, consumer):.2f}× ({rates})"
+                scored = asyncio.run(run.latency(worker / 10))
+                run.deployment.finish()
+                bare = asyncio.run(run.bare_latency(worker / 10))
+                figure = f"{scored.p99 / bare.p99:.1f}× ({scored}; bare consumer {bare})"
+                yield f"last reading to its score at {worker / 10:.0f}/s, {layout}", figure
 
 
 @contextmanager
@@ -102,11 +71,10 @@ def _deployed(brokers: str, backlog: int, **keys: str) -> Iterator["_Run"]:
         tempfile.TemporaryDirectory() as name,
         Deployment(Path(name), brokers, f"b-{uuid.uuid4().hex[:8]}") as deployment,
     ):
-        length = backlog + 6000 * _LIVE_SECONDS
+        length = backlog + 1200 * _LIVE_SECONDS
         stream = Stream(Path(name), "g", length, NODES, FEATURES, SETTINGS, **keys)
         np.random.default_rng(0).standard_normal(out=stream.values)
-        usual = {"checkpoint_every": "10s", "session_timeout": "10s"}
-        deployment.configure({"g": stream.keys}, worker=usual)
+        deployment.configure({"g": stream.keys}, worker=DEFAULTS)
         deployment.watch(stream.topics(deployment.config).values(), ["alarms"])
         run = _Run(deployment, stream)
         asyncio.run(run.fill(backlog))
@@ -142,7 +110,7 @@ class _Run:
         self._sent = steps
 
     async def bare_rate(self) -> float:
-        async with reading(self._kafka, self._places, "reading") as consumer:
+        async with reading(self._kafka, set(self._places), "reading") as consumer:
             left, started = self._sent * NODES, time.perf_counter()
             while left:
                 for records in (await consumer.getmany(timeout_ms=1000)).values():
@@ -164,32 +132,30 @@ class _Run:
 
     async def latency(self, rate: float) -> Latency:
         """From handing a slot's readings to the producer until a consumer has its score."""
-        return await self._latency(rate, self._scores, [])
+        return await self._latency(rate, self._scores, {})
 
     async def bare_latency(self, rate: float) -> Latency:
         """Until a consumer has the readings themselves: what Kafka and its clients take alone."""
-        return await self._latency(rate, self._places, self._places)
+        return await self._latency(rate, list(set(self._places)), Counter(self._places))
 
     async def _latency(
-        self, rate: float, read: list[TopicPartition], each_of: list[TopicPartition]
+        self, rate: float, read: list[TopicPartition], each_of: Mapping[TopicPartition, int]
     ) -> Latency:
-        """A slot has arrived with its record in `each_of`, or in any, if that is empty."""
+        """A slot has arrived with so many records in `each_of`, or with any, if that is empty."""
         steps = range(self._sent, self._sent + int(rate * _LIVE_SECONDS))
         slots, self._sent = list(map(self._slot, steps)), steps.stop
         async with asyncio.timeout(600), reading(self._kafka, read, "reading") as consumer:
             await consumer.seek_to_end()
-            used, started = self.deployment.cpu_seconds(), time.perf_counter()
             sending = asyncio.create_task(self._send(slots, rate))
             arrived: list[float] = []
             counts: Counter[TopicPartition] = Counter()
             while len(arrived) < len(slots):
                 fetched = await consumer.getmany(timeout_ms=1000)
                 counts.update({place: len(records) for place, records in fetched.items()})
-                whole = min((counts[place] for place in each_of), default=counts.total())
+                whole = min((counts[at] // each_of[at] for at in each_of), default=counts.total())
                 arrived += [time.perf_counter()] * (whole - len(arrived))
             delays = np.subtract(arrived, await sending)
-            cores = (self.deployment.cpu_seconds() - used) / (time.perf_counter() - started)
-        return Latency(rate, *np.percentile(delays, [50, 99]), cores)
+        return Latency(*np.percentile(delays, [50, 99]))
 
     async def _send(self, slots: list[list[bytes]], rate: float) -> list[float]:
         """Each round takes the slots that fell due during the one before."""
@@ -217,5 +183,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--brokers")
-    for row in measure(**vars(parser.parse_args())).rows():
-        print(*row, sep=" | ")
+    for row in rows(**vars(parser.parse_args())):
+        print(*row, sep=" | ", flush=True)

@@ -1,67 +1,210 @@
-"""One worker's share of 1,000 graphs: 100 nodes each, and a snapshot every 5 seconds.
+"""Many live graphs of 100 nodes on default settings: one worker's load, and a second one's arrival.
 
-Each graph has one shared topic, and its readings come scattered over the interval.
+python -m benchmarks.many_graphs [--graphs 1000] [--seconds 600] [--brokers HOST:PORT]
+
+The graphs share one warm-up, which is put in the state topics beforehand.
 """
 
-import random
+import argparse
+import asyncio
 import tempfile
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-from benchmarks.kafka_path import FEATURES, NODES
-from harness.deployment import Deployment
-from harness.streams import FIXED, Stream
+import numpy as np
+import orjson
+from aiokafka import AIOKafkaProducer
+
+from benchmarks.traffic import FEATURES, NODES, Traffic
+from harness.deployment import DEFAULTS, Deployment
+from harness.plain_client import consume
+from harness.streams import Stream
+from ockg.pipeline.core.join import Snapshot
 from ockg.pipeline.kafka.broker import local_broker
+from ockg.pipeline.worker.checkpoints import Checkpoints
+from ockg.pipeline.worker.plan import GraphPlan, plan_graphs
+from ockg.pipeline.worker.records import Incoming
+from ockg.pipeline.worker.scorer import Scorer
+from ockg.topics.names import STATE_TABLES, graph_partition, state_topic
 
-GRAPHS, SECONDS, STEPS = 84, 5, 8
-# The warm-ups are kept short by giving all that they would tune.
-SETTINGS = FIXED | {"max_dictionary": 40, "threshold": 1e6}
-_READINGS_AT_ONCE = 100
+BACKLOG = 10_000
+_PATIENCE = 1200
 
 
-def rows() -> Iterator[tuple[str, str]]:
-    warm = SETTINGS["warmup"] + 1
-    with (
-        local_broker() as broker,
-        tempfile.TemporaryDirectory() as name,
-        Deployment(Path(name), broker.address, f"b-{uuid.uuid4().hex[:8]}") as deployment,
-    ):
-        shape = warm + STEPS, NODES, FEATURES, SETTINGS
-        streams = [
-            Stream(Path(name), f"g{i}", *shape, seed=i, topic="{prefix}.{graph}")
-            for i in range(GRAPHS)
-        ]
-        usual = {"checkpoint_every": "5m", "session_timeout": "10s"}
-        deployment.configure({one.name: one.keys for one in streams}, worker=usual)
-        config = deployment.config
-        deployment.watch({t for one in streams for t in one.topics(config).values()}, ["scores"])
-        for one in streams:
-            deployment.send(one.records(config, 0, warm))
+def load_rows(
+    graphs: int = 1000, seconds: int = 600, brokers: str | None = None
+) -> Iterator[tuple[str, str]]:
+    with _fleet(graphs, 5, brokers) as fleet:
+        deployment, started = fleet.deployment, time.monotonic()
         worker = deployment.start(fresh=True)
-        deployment.until(lambda: deployment.counts["scores"] == GRAPHS)
-        slots = [
-            [record for one in streams for record in one.records(config, step, step + 1)]
-            for step in range(warm, warm + STEPS)
-        ]
-        used, started = deployment.cpu_seconds(), time.perf_counter()
-        for slot in slots:
-            _scatter(deployment, slot)
-        deployment.until(lambda: deployment.counts["scores"] == GRAPHS * (STEPS + 1))
-        seconds = time.perf_counter() - started
-        cores = (deployment.cpu_seconds() - used) / seconds
-        megabytes = worker.of_both_processes("resident_memory_bytes") / 1e6
+        deployment.until(lambda: worker.get("/readyz"), _PATIENCE, pause=1)
+        yield f"starting {graphs:,} graphs from checkpoints", f"{time.monotonic() - started:.0f} s"
+        with fleet.live():
+            used, slot, megabytes = deployment.cpu_seconds(), fleet.traffic.slot_now, 0.0
+            for _ in range(seconds // 30):
+                time.sleep(30)
+                megabytes = max(megabytes, worker.of_both_processes("resident_memory_bytes") / 1e6)
+            slots = range(slot, fleet.traffic.slot_now)
+            cores = (deployment.cpu_seconds() - used) / (seconds // 30 * 30)
+            delays = np.concatenate(list(fleet.delays(slots).values()))
+        rate = graphs * NODES / fleet.traffic.interval
+        late = (
+            f"scores {np.median(delays):.1f} s after their slot's end, at most {delays.max():.1f}"
+        )
+        figure = f"{cores:.2f} cores and {megabytes:,.0f} MB; {late} s"
+        yield f"{graphs:,} graphs, {rate:,.0f} scattered readings/s for {seconds} s", figure
+        deployment.stop(worker)
+    scattered, backlog = cores / rate, _backlog_cost(brokers)
+    costs = f"{scattered * 1e6:.1f} µs, {backlog * 1e6:.1f} µs"
+    yield "CPU for a reading, scattered against a backlog", f"{scattered / backlog:.1f}× ({costs})"
+
+
+def _backlog_cost(brokers: str | None) -> float:
+    """The CPU seconds for a reading of one graph's backlog, past the worker's start."""
+    with _fleet(1, 5, brokers) as fleet:
+        deployment = fleet.deployment
+        fleet.traffic.backlog(range(fleet.first, fleet.first + BACKLOG))
+        worker, done = deployment.start(fresh=True), 'ockg_snapshots_total{graph="g0"}'
+        deployment.until(lambda: (worker.metric(done) or 0) > BACKLOG // 10)
+        before, used = worker.metric(done), deployment.cpu_seconds()
+        deployment.until(lambda: worker.metric(done) == BACKLOG, _PATIENCE, pause=1)
+        return (deployment.cpu_seconds() - used) / ((BACKLOG - before) * NODES)
+
+
+def rebalance_rows(graphs: int = 100, brokers: str | None = None) -> Iterator[tuple[str, str]]:
+    with _fleet(graphs, 1, brokers) as fleet:
+        deployment = fleet.deployment
+        first = deployment.start(fresh=True)
+        deployment.until_ready()
+        with fleet.live():
+            slot = fleet.traffic.slot_now
+            second = deployment.start(fresh=True)
+            deployment.until(lambda: second.get("/readyz"))
+            time.sleep(5)
+            stayed, joined = set(first.graphs), fleet.traffic.slot_now
+            deployment.stop(second)
+            time.sleep(10)
+            during = {"joins": range(slot, joined), "leaves": range(joined, fleet.traffic.slot_now)}
+            for event, slots in during.items():
+                worst = {name: max(one) for name, one in fleet.delays(slots).items()}
+                stays, moves = (
+                    max(worst[name] for name in worst if (name in stayed) == side)
+                    for side in (True, False)
+                )
+                figure = f"{stays:.1f} s for a graph that stays, {moves:.1f} s for one that moves"
+                yield f"longest wait for a score as a worker {event}, {graphs} graphs", figure
         deployment.finish()
-    rate = GRAPHS * NODES * STEPS / seconds
-    figure = f"{cores:.2f} cores and {megabytes:.0f} MB at {rate:,.0f} readings/s"
-    yield f"{GRAPHS} graphs of {NODES} nodes on one worker", figure
 
 
-def _scatter(deployment: Deployment, records: list) -> None:
-    random.Random(0).shuffle(records)
-    started = time.perf_counter()
-    for at in range(0, len(records), _READINGS_AT_ONCE):
-        deployment.send(records[at : at + _READINGS_AT_ONCE])
-        due = started + SECONDS * (at + _READINGS_AT_ONCE) / len(records)
-        time.sleep(max(due - time.perf_counter(), 0))
+@dataclass
+class _Fleet:
+    deployment: Deployment
+    traffic: Traffic
+    names: list[str]
+    first: int
+    """The slot after the shared warm-up."""
+
+    @contextmanager
+    def live(self) -> Iterator[None]:
+        """Once the worker has caught up with the traffic."""
+        now = self.traffic.slot_now + 1
+        self.traffic.backlog(range(self.first, now))
+        with self.traffic.live(now):
+            while True:
+                slot = self.traffic.slot_now
+                self._until_scored(slot)
+                if self.traffic.slot_now <= slot + 1:
+                    break
+            yield
+
+    def delays(self, slots: range) -> dict[str, list[float]]:
+        """From each slot's end to its score's arrival in Kafka, by graph."""
+        self._until_scored(slots[-1])
+        kafka, interval = self.deployment.config.kafka, self.traffic.interval
+        found = defaultdict(list)
+        for record in consume(kafka, f"{kafka.prefix}.scores"):
+            slot = (
+                int(datetime.fromisoformat(orjson.loads(record.value)["ts"]).timestamp())
+                // interval
+            )
+            if slot in slots:
+                found[record.key.decode()].append(record.timestamp / 1000 - (slot + 1) * interval)
+        assert [len(found[name]) for name in self.names] == [len(slots)] * len(self.names)
+        return found
+
+    def _until_scored(self, slot: int) -> None:
+        wanted, deployment = (slot + 1 - self.first) * len(self.names), self.deployment
+        deployment.until(lambda: deployment.counts["scores"] >= wanted, _PATIENCE)
+
+
+def _keys(deployment: Deployment, interval: int) -> dict[str, str]:
+    ring = Stream(deployment.folder, "ring", 0, NODES)
+    return {"graph": ring.keys["graph"], "interval": f"{interval}s", "topic": "{prefix}.{graph}"}
+
+
+@contextmanager
+def _fleet(graphs: int, interval: int, brokers: str | None) -> Iterator[_Fleet]:
+    with ExitStack() as stack:
+        brokers = brokers or stack.enter_context(local_broker()).address
+        folder, prefix = stack.enter_context(tempfile.TemporaryDirectory()), uuid.uuid4().hex[:8]
+        deployment = stack.enter_context(Deployment(Path(folder), brokers, prefix))
+        names, keys = [f"g{number}" for number in range(graphs)], _keys(deployment, interval)
+        deployment.configure(dict.fromkeys(names, keys), {"partitions": 8}, DEFAULTS)
+        traffic = Traffic(brokers, [f"{prefix}.{name}" for name in names], interval)
+        deployment.watch(traffic.topics, ["scores"])
+        plans, first = plan_graphs(deployment.config), traffic.slot_now
+        asyncio.run(_share_warmup(deployment, plans, first))
+        yield _Fleet(deployment, traffic, names, first)
+
+
+@dataclass
+class _Changelog:
+    """A store that is only written to."""
+
+    producer: AIOKafkaProducer
+    topic: str
+    graph: str
+    partition: int
+
+    def get(self, key: str) -> None:
+        return None
+
+    async def put(self, key: str, value: bytes | None) -> None:
+        full = f"{key}/{self.graph}".encode()
+        await self.producer.send_and_wait(self.topic, value, full, self.partition)
+
+
+async def _share_warmup(deployment: Deployment, plans: list[GraphPlan], first: int) -> None:
+    config, kafka = plans[0].config, deployment.config.kafka
+    steps = config.settings.warmup_steps + 4 * config.settings.window
+    values = np.random.default_rng(0).normal(size=(steps, NODES, FEATURES))
+    times = (slot * config.interval for slot in range(first - steps, first))
+    scorer = Scorer(plans[0], None)
+    scorer.score(
+        (Incoming(ts, -1, Snapshot(ts, x)) for ts, x in zip(times, values, strict=True)), np.inf
+    )
+    checkpoint = scorer.checkpoint({})
+    async with AIOKafkaProducer(bootstrap_servers=kafka.brokers) as producer:
+        for plan in plans:
+            place = plan.name, graph_partition(plan.name, kafka.partitions)
+            stores = {
+                table: _Changelog(producer, state_topic(kafka.prefix, table), *place)
+                for table in STATE_TABLES
+                if table != "join"
+            }
+            await Checkpoints(plan.name, stores, lambda: asyncio.sleep(0)).save(checkpoint)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--graphs", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--brokers")
+    for row in load_rows(**vars(parser.parse_args())):
+        print(*row, sep=" | ", flush=True)

@@ -16,11 +16,16 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from harness.forking import Forked
 from harness.terminal import OCKG, PATIENCE
-from ockg.pipeline.config import load_config
+from ockg.pipeline.config import WorkerConfig, load_config
 from ockg.pipeline.kafka import create_topics
 from ockg.topics.names import OUTPUTS, STATE_TABLES
 
 WATCHED = (*OUTPUTS, *(f"state.{table}" for table in STATE_TABLES))
+DEFAULTS = {
+    key: f"{getattr(WorkerConfig(), key) // 1000}ms"
+    for key in ("checkpoint_every", "session_timeout")
+}
+"""The `[worker]` keys that undo what `configure` shortens for tests."""
 _TRACEBACK = r".*\nTraceback.*(?:\n .*)*\n.*"
 
 
