@@ -84,6 +84,14 @@ def decode_reading(
 def parse_record(data: bytes | None) -> dict[str, Any]:
     if data is None:
         raise ReadingError("tombstone", "The record has no value.")
+    # Most records are too short to break a limit, and are sound.
+    if len(data) <= 2 * MAX_NESTING:
+        try:
+            document = orjson.loads(data)
+        except orjson.JSONDecodeError:
+            document = None
+        if type(document) is dict and "__faust" not in document:
+            return document
     check_length(data, MAX_READING_BYTES)
     return check_object(parse_json(data))
 

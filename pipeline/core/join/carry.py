@@ -46,7 +46,7 @@ class Carry:
     @property
     def holds_until(self) -> int:
         """The last slot that has a held value, and so a snapshot even if no node reports it."""
-        newest = int(self._held.at.max(initial=NEVER))
+        newest = int(self._held.at.max()) if self.reach else NEVER
         return newest if newest == NEVER else newest + self.reach
 
     def finish(self, slot: int, gathered: Gathered | None) -> _Floats:

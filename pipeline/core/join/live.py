@@ -131,8 +131,7 @@ class LiveJoin:
             for record in records:
                 self.take(source, record, now)
         else:
-            for start in range(0, len(records), _LONG_RUN):
-                self._join(self.packer, source, records[start : start + _LONG_RUN], now)
+            self._join(self.packer, source, records, now)
         source.position = max(source.position, records[-1].offset + 1)
 
     def take(self, source: Source, record: Record, now: float, chosen: Chosen = None) -> None:
@@ -189,11 +188,13 @@ class LiveJoin:
 
     def _join(self, packer: Packer, source: Source, records: Sequence[Record], now: float) -> None:
         slots, lanes = self.slots, source.lanes
-        if len(records) >= _SHORTEST_RUN and (run := packer.run(source, records)):
+        count = len(records)
+        if _SHORTEST_RUN <= count <= _LONG_RUN and (run := packer.run(source, records)):
             self._add_run(source, run, now)
-        elif len(records) > _SHORT_RUN:
-            for start in range(0, len(records), _SHORT_RUN):
-                self._join(packer, source, records[start : start + _SHORT_RUN], now)
+        elif count > _SHORT_RUN:
+            size = _LONG_RUN if count > _LONG_RUN else _SHORT_RUN
+            for start in range(0, count, size):
+                self._join(packer, source, records[start : start + size], now)
         else:
             for record in records:
                 if found := packer.single(source, record):

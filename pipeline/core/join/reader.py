@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat, starmap
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ockg.topics.readings import (
     Reading,
     ReadingError,
     encode_reading,
+    parse_epoch,
     parse_record,
     parse_records,
 )
@@ -174,7 +175,8 @@ class Packer:
                 named = type(values) is dict and tuple(values) == self.layout.names
                 values = values.values() if named else (values,)
             if math.hypot(*values) <= MAX_MAGNITUDE:
-                row, ts = self._row.pack(*values), self._times.parse(document[fields.time])
+                row, stamp = self._row.pack(*values), document[fields.time]
+                ts = self._times[stamp] if type(stamp) is str else parse_epoch(stamp)
                 return node, (row, ts, source.number, record.offset, 0, record.timestamp, 0)
         except _NOT_PLAIN:
             pass
@@ -185,18 +187,21 @@ class Packer:
         if not fields.one_to_one:
             return None
         try:
-            documents = parse_records(list(map(attrgetter("value"), records)))
+            documents = parse_records([record.value for record in records])
             times = self._times.parse_all(column(documents, fields.time))
             rows = self._rows(column(documents, fields.value))
             if source.node is None and fields.node:
                 nodes = list(map(self._reader.by_name.__getitem__, column(documents, fields.node)))
             elif source.node is None:
-                nodes = list(map(self._reader.by_key.__getitem__, map(attrgetter("key"), records)))
+                nodes = [self._reader.by_key[record.key] for record in records]
         except _NOT_PLAIN:
             return None
         if not np.abs(np.frombuffer(b"".join(rows))).max() <= MAX_MAGNITUDE:
             return None
-        offsets, stamps = (map(attrgetter(name), records) for name in ("offset", "timestamp"))
+        offsets: Sequence[int] = range(records[0].offset, records[-1].offset + 1)
+        if len(offsets) != len(records):
+            offsets = [record.offset for record in records]
+        stamps = [record.timestamp for record in records]
         origins = repeat(source.number), offsets, repeat(0), stamps
         return Run(nodes, times, list(zip(rows, times, *origins, repeat(0), strict=False)))
 

@@ -20,7 +20,9 @@ from ockg.topics.readings import (
 MAX_BATCH_BYTES = 16 << 20
 
 # Only a field's text is quoted, and only that may hold a line break.
-_LINE = re.compile(r'#.*|(?:[^\\ \n]|\\.?)*+(?:[^"\n]|(?<==)"(?:[^"\\]|\\[\s\S])*+"(?![^,\s])|")*+')
+_LINE = re.compile(
+    r'#.*|(?:[^\\ \n]|\\.?)*+(?:[^\\=\n]|\\.?|="(?:[^"\\]|\\[\s\S])*+"(?![^,\s])|=)*+'
+)
 
 
 class Decoder:

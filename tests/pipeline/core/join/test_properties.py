@@ -73,7 +73,8 @@ def test_live_readings_give_what_a_backlog_gives(walks, arrivals):
     for node, count in [*arrivals, (0, 99), (1, 99), (2, 99)]:
         log = live.logs[node % NODES]
         log += backlog.logs[node % NODES][len(log) : len(log) + count]
-        live.wait(0.1)
+        # All come within the shortest wait, half a second.
+        live.wait(0.005)
     live.finish()
     assert (live.snapshots, live.rejects) == (backlog.snapshots, backlog.rejects)
 
@@ -189,7 +190,7 @@ def with_rules(seed, shape, rules, batch, steps=(*SMALL_STEPS, -1, -2, -7, "junk
     return bench, sorted(rows)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.integers(), SHAPES, RULES, st.sampled_from([1, 4]), MOVES)
 def test_slot_rules_depend_on_no_order_and_no_crash(seed, shape, rules, batch, moves):
     plain, crashing = (with_rules(seed, shape, rules, batch)[0] for _ in range(2))

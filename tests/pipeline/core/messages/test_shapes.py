@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from influxdb_client import Point
 
@@ -37,10 +37,10 @@ def metric(name, ts=5, host="a", **fields):
     return {"name": name, "tags": {"host": host}, "fields": fields, "timestamp": ts}
 
 
-@pytest.mark.parametrize("name", [name for name, (_, example) in recipes().items() if example])
+@pytest.mark.parametrize("name", [name for name, (_, shown) in recipes().items() if shown])
 def test_each_recipe_reads_its_example(name):
-    keys, example = recipes()[name]
-    bench = read(example, **keys)
+    keys, shown = recipes()[name]
+    bench = read(shown, **keys)
     assert bench.snapshots == {NEW_YEAR // 10: [[3.1, 61][: len(keys["features"])]]}
     assert not bench.rejects
 
@@ -133,6 +133,7 @@ FIELDS = st.dictionaries(NAMES, st.integers(-9, 9) | st.text('a ,="\\\n', max_si
 @given(
     st.lists(st.tuples(st.dictionaries(NAMES, NAMES, max_size=2), FIELDS), min_size=1, max_size=3)
 )
+@example([({}, {'="': "\n"})])
 def test_what_influxdbs_client_writes_is_read_back(points):
     points = [{"measurement": "m", "tags": t, "fields": f, "time": 5} for t, f in points]
     text = "\n".join(Point.from_dict(point).to_line_protocol() for point in points)
