@@ -200,7 +200,12 @@ def test_the_docstrings_example():
 def test_pandas_and_polars_are_optional():
     script = (
         "import sys\n"
-        "sys.modules.update(pandas=None, polars=None)\n"
+        "from importlib.machinery import PathFinder\n"
+        "class Without(PathFinder):\n"
+        "    def find_spec(name, *rest):\n"
+        "        if name not in ('pandas', 'polars'):\n"
+        "            return PathFinder.find_spec(name, *rest)\n"
+        "sys.meta_path[sys.meta_path.index(PathFinder)] = Without\n"
         "import numpy as np\n"
         "from ockg.pipeline import detect\n"
         "x = np.random.default_rng(0).normal(size=140) + 9 * (np.arange(140) >= 120)\n"
