@@ -26,6 +26,7 @@ MOST_INCIDENTS = 1_000
 _MOST_NOTICES = 200
 _MOST_NAMED = 200_000
 _EXAMPLES = 3
+_LEADING = 12
 _NOTICE_NODES = 12
 _NOTICE_LENGTH = 1_000
 
@@ -200,9 +201,9 @@ def _peak(entry: Entry, following: Entry | None, timeline: Timeline) -> float | 
 
 
 def _examples(ranked: list[ChangedNode], moves: list[str]) -> list[Example]:
-    """The first node of each kind of move, and then the next in rank."""
+    """Among the leading nodes, the first of each kind of move, and then the next in rank."""
     ranks = [i for i, each in enumerate(ranked) if each.features and moves[i] != "neighbours"]
-    firsts = {moves[i]: i for i in reversed(ranks)}
+    firsts = {moves[i]: i for i in reversed(ranks[:_LEADING])}
     chosen = list(dict.fromkeys([*sorted(firsts.values()), *ranks]))[:_EXAMPLES]
     return [_example(ranked[i]) for i in sorted(chosen)]
 
