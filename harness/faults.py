@@ -7,6 +7,7 @@ then compares all six output topics with the events of an undisturbed run. The l
 """
 
 import json
+import logging
 import math
 import os
 import random
@@ -277,6 +278,7 @@ def _edited(stream, plans):
 
 def _round(seed, faults):
     """Returns the tracebacks in the workers' logs."""
+    logging.getLogger("ockg").setLevel(logging.ERROR)
     clustered = "lose_broker" in faults
     with (
         local_cluster() if clustered else local_broker() as broker,

@@ -17,7 +17,7 @@ from ockg.pipeline.worker.scorer import OUTPUT_OF, Scorer
 from tests.pipeline.worker.tables import through_tables
 
 NODES, FEATURES = [f"n{number}" for number in range(7)], ("x", "y", "z")
-USUAL = {"window": 10, "warmup": 200, "false_alarm_every": 1_000_000}
+USUAL = {"interval": "1s", "window": 10, "warmup": 200, "false_alarm_every": 1_000_000}
 EDITS = {
     "rate": {"false_alarm_every": 500_000},
     "threshold": {"node_threshold": 3.0},
@@ -37,20 +37,33 @@ class Life:
         self.snapshots, self.published = [], {output: [] for output in OUTPUT_OF.values()}
         self.checkpoint, self.keeps_history, self.retained_from = None, keeps_history, 0
 
-    def run(self, stop, nodes=NODES[:6], features=FEATURES[:2], chord=False, save=True, **settings):
+    def run(
+        self,
+        stop,
+        nodes=NODES[:6],
+        features=FEATURES[:2],
+        chord=False,
+        save=True,
+        every=1,
+        **settings,
+    ):
         """One session, as a worker has it."""
         graph = nx.cycle_graph(nodes)
         graph.add_edges_from([nodes[:3:2]] if chord else [])
-        config = GraphConfig(graph="g.csv", interval="1s", **USUAL | settings)
+        config = GraphConfig(graph="g.csv", **USUAL | settings)
         codec = SnapshotCodec("g", nodes)
-        for step in range(len(self.snapshots), stop):
+        last = self.snapshots[-1] if self.snapshots else None
+        for step in range(len(self.snapshots), stop, every):
             values = self.values[step, : len(nodes), : len(features)].copy()
             snapshot = Snapshot(START + step * SECOND, values, features)
-            self.snapshots.append(Incoming(snapshot.ts, step, codec.encode(snapshot, b"").value))
+            value = codec.encode(snapshot, b"").value
+            self.snapshots.append(Incoming(snapshot.ts, len(self.snapshots), value))
         scorer = Scorer(GraphPlan("g", config, graph, {}), self.checkpoint, self.keeps_history)
         starts = self.checkpoint.facts["outputs"] if self.checkpoint else {}
         scorer.withhold([e for o, held in self.published.items() for e in held[starts.get(o, 0) :]])
-        while scorer.offset < stop:
+        if last and not self.checkpoint:
+            scorer.start_after(last)
+        while scorer.offset < len(self.snapshots):
             scored = scorer.score(self.snapshots[scorer.offset :], math.inf, may_learn=False)
             if not scored.taken:
                 if scorer.status.wants_history:
@@ -125,6 +138,26 @@ def test_an_incident_that_is_open_at_an_edit_gets_its_localization_and_its_end(e
     assert life.alarms_after(300)
     life.assert_never_blind(450)
     life.assert_incidents_are_whole()
+
+
+def test_a_coarser_interval_learns_from_one_old_snapshot_a_slot():
+    life = Life()
+    life.values[580:, :2] += 5
+    life.run(500)
+    life.run(700, every=2, interval="2s")
+    assert life.alarms_after(540)
+    assert "learned again from the last 220 snapshots" in life.notices("reset")[0].message
+
+
+def test_a_graph_whose_state_is_gone_learns_from_its_snapshots():
+    life = Life()
+    life.values[340:, :2] += 5
+    life.run(300)
+    life.checkpoint = None
+    life.run(400)
+    [alarm] = life.published["alarms"]
+    assert 0 <= alarm.ts.timestamp() - START / SECOND - 340 < 20
+    assert len(life.published["scores"]) == 200
 
 
 def test_a_new_node_is_watched_once_it_has_had_a_warmup():
