@@ -1,8 +1,4 @@
-"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process.
-
-Both get one dictionary. Left to itself, a warm-up draws about 29 or about 36 atoms by chance,
-whatever the graph's size, and that alone moves the time by half.
-"""
+"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process."""
 
 import resource
 import sys
@@ -11,21 +7,17 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context
 from pathlib import Path
-from unittest import mock
 
 import networkx as nx
 import numpy as np
 
 from benchmarks.snapshot import Row, feeding
 from ockg.detector import Detector
-from ockg.detector.calibration import tuning
 
 _GRAPHS = {
     "tree with hubs": lambda nodes: nx.barabasi_albert_graph(nodes, 1, seed=0),
     "grid": lambda nodes: nx.grid_2d_graph(*{1000: (25, 40), 10_000: (100, 100)}[nodes]),
 }
-# Half the median distance between standard normal readings, as the warm-up would choose.
-_SIGMA = 1.09
 _SIZES = (1000, 10_000)
 _ROUNDS, _STEPS = 40, 10
 
@@ -60,10 +52,7 @@ def _side_by_side(kind: str) -> list[tuple[float, float, float]]:
 def _warm_up(kind: str, nodes: int) -> float:
     global _detector
     _detector = Detector(_GRAPHS[kind](nodes))
-    points = np.random.default_rng(1).normal(size=(4000, 3))
-    common = tuning._finest_covering(points, _SIGMA, _detector.settings.max_atoms)
-    with mock.patch.object(tuning, "_finest_covering", return_value=common):
-        return _feed(_detector.settings.warmup_steps + 1)
+    return _feed(_detector.settings.warmup_steps + 1)
 
 
 def _feed(steps: int) -> float:

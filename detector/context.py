@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ockg.detector.calibration.warmup import solver_network
 from ockg.detector.errors import SettingsError, StateError
-from ockg.detector.numerics.arrays import Floats
+from ockg.detector.numerics.arrays import Floats, Ints
 from ockg.detector.settings import Settings
 from ockg.detector.stream.network import Network
 
@@ -19,9 +18,17 @@ class Context:
     def __init__(self, graph: Any, settings: Settings) -> None:
         self.settings = settings
         self.network = Network.from_graph(graph)
-        self.solver_network = solver_network(self.network, settings)
+        alone = self.network.without_edges
+        self.solver_network = alone if settings.method == "pool" else self.network
+        self.sharing = self.network if settings.method == "ockg" else alone
+        """the edges along which the fit itself shares evidence"""
+        self.unused_evidence: tuple[str, ...] = ()
+        """kinds that raise no alarm, for a study of what each contributes"""
         self.names: tuple[Hashable, ...] = tuple(graph)
         self.node_thresholds = self._node_thresholds()
+
+    def names_of(self, nodes: Ints) -> tuple[Hashable, ...]:
+        return tuple(self.names[v] for v in nodes)
 
     def identity(self) -> dict[str, Any]:
         """What a saved state must share with the detector that takes it, as JSON values.

@@ -10,21 +10,21 @@ from typing import Any, Self
 
 import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ockg.detector import state
-from ockg.detector.alarms.notices import readiness_notices
+from ockg.detector import migrations, state
+from ockg.detector.alarms.notices import about_warmup
 from ockg.detector.alarms.silence import Silence
-from ockg.detector.alarms.watch import Watch
-from ockg.detector.calibration.warmup import warm_up
 from ockg.detector.context import Context
 from ockg.detector.errors import DetectorError, StateError
-from ockg.detector.normal.regression import LAGS
+from ockg.detector.presets import Watch, history_length, warm_up
 from ockg.detector.results import Localization, Notice, Result
 from ockg.detector.settings import RETUNABLE, Settings
 from ockg.detector.stream.history import History
 from ockg.detector.stream.limits import check_size
-from ockg.detector.stream.snapshots import checked_snapshot
+from ockg.detector.stream.snapshots import Readings, SnapshotReader
+
+# Parts of the state that are saved apart from the rest.
+_APART = ("theta", "dictionary")
 
 
 @state.stored("Progress")
@@ -60,7 +60,8 @@ class Detector:
     def __init__(self, graph: nx.Graph, **settings: Any) -> None:
         self._context = Context(graph, Settings.from_mapping(settings))
         check_size(len(self.nodes), 1, self.settings)
-        self._progress = Progress(0, 0, Silence(np.zeros(len(self.nodes), np.int64)))
+        self._reader = SnapshotReader(self.nodes)
+        self._progress = Progress(0, 0, Silence.none(len(self.nodes)))
 
     @property
     def settings(self) -> Settings:
@@ -79,8 +80,7 @@ class Detector:
     @property
     def open_incidents(self) -> tuple[int, ...]:
         """The steps of the alarms that are not yet resolved."""
-        watch = self._progress.watch
-        return (watch.episode.alarm_step,) if watch and watch.episode else ()
+        return self._progress.watch.open_incidents if self._progress.watch else ()
 
     @property
     def fingerprint(self) -> str:
@@ -88,8 +88,11 @@ class Detector:
         identity = json.dumps(self._context.identity(), sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()
 
-    def update(self, x: ArrayLike, *, skipped: int = 0) -> Result:
+    def update(self, x: Readings, *, skipped: int = 0) -> Result:
         """Take the next snapshot: (nodes, features), or (nodes,), with NaN for a missing value.
+
+        Rows are in the order of `nodes`. A mapping from node to reading, or a pandas row or frame
+        that is labelled with nodes, goes by its labels, and a node that it lacks is missing.
 
         `skipped` counts the time slots since the last snapshot that made none, which keeps a
         season in phase. A snapshot that is refused leaves the detector as it was.
@@ -100,7 +103,7 @@ class Detector:
         if progress.watch is None and progress.steps >= self.settings.warmup_steps:
             raise DetectorError("the end of the warm-up was interrupted. Start a new detector.")
         width = progress.history.values.shape[2] if progress.history else None
-        snapshot = checked_snapshot(x, context.names, width)
+        snapshot = self._reader.read(x, width)
         if progress.history is None:
             check_size(len(snapshot), snapshot.shape[1], self.settings)
             steps = self.settings.warmup_steps
@@ -110,8 +113,7 @@ class Detector:
         step, history = progress.steps, progress.history
         history.push(snapshot, progress.clock + skipped)
         progress.steps, progress.clock = step + 1, progress.clock + skipped + 1
-        model = progress.watch.model if progress.watch else None
-        notices = progress.silence.update(snapshot, model, step, context)
+        notices = progress.silence.update(snapshot, progress.watch, step, context)
         if progress.watch is None:
             if progress.steps == self.settings.warmup_steps:
                 notices += self._end_warmup(history)
@@ -121,7 +123,7 @@ class Detector:
         return dataclasses.replace(result, notices=notices + result.notices) if notices else result
 
     def finish(self) -> Localization | None:
-        """At the end of a recording, localize the alarm that is still waiting, if there is one."""
+        """At the end of a recording, localize the oldest alarm that still waits, if any."""
         progress = self._progress
         if progress.watch is None or progress.history is None:
             return None
@@ -149,9 +151,8 @@ class Detector:
 
     def state(self) -> dict[str, bytes]:
         """The state in three parts, for `restore`: "theta", "dictionary" and "rest"."""
-        watch = self._progress.watch
-        directions = watch.model.scorer.directions if watch else []
-        apart = {name: [getattr(d, name) for d in directions] for name in ("theta", "dictionary")}
+        places = self._progress.watch.places() if self._progress.watch else {}
+        apart = {name: [getattr(*place) for place in places.get(name, ())] for name in _APART}
         parts = {name: state.encode(values) for name, values in apart.items()}
         rest = {
             "identity": self._context.identity(),
@@ -171,21 +172,25 @@ class Detector:
             rest = state.decode(parts["rest"])
             self._context.check_identity(rest["identity"], but=RETUNABLE if retune else ())
             progress = rest["progress"]
-            directions = progress.watch.model.scorer.directions if progress.watch else []
             for name, checksum in rest["parts"].items():
                 if zlib.crc32(parts[name]) != checksum:
                     raise StateError(f"the state's {name} part is damaged, or from another moment.")
-                for direction, value in zip(directions, state.decode(parts[name]), strict=True):
-                    setattr(direction, name, value)
+            apart = {name: state.decode(parts[name]) for name in _APART}
         except KeyError as error:
             raise StateError(f"the state is incomplete: it lacks {error}.") from error
+        if isinstance(progress, state.Older):
+            progress = Progress(*migrations.from_version_1(progress, apart, self._context))
+        elif progress.watch:
+            for name, places in progress.watch.places().items():
+                for (owner, attribute), value in zip(places, apart[name], strict=True):
+                    setattr(owner, attribute, value)
         if progress.watch and rest["identity"] != self._context.identity():
-            progress.watch.model.threshold.retune(self.settings)
+            progress.watch.retune(self._context)
         self._progress = progress
 
     def _end_warmup(self, history: History) -> tuple[Notice, ...]:
         progress = self._progress
-        progress.history = history.shortened(2 * self.settings.window + LAGS + 1)
-        model = warm_up(history, self._context.network, self.settings)
-        progress.watch = Watch.start(model, progress.silence.missed, self.settings.window)
-        return readiness_notices(progress.steps - 1, model, self.settings)
+        progress.history = history.shortened(history_length(self.settings))
+        progress.watch = warm_up(history, self._context)
+        summary = progress.watch.summary(self._context)
+        return about_warmup(progress.steps - 1, summary, self.settings)

@@ -61,7 +61,11 @@ class Settings:
     """Everything that shapes a detector's output, checked on construction."""
 
     window: int = _declare(
-        50, int, "Snapshots in each of the two windows (n).", at_least=2, at_most=100_000
+        50,
+        int,
+        "Snapshots from which a change is localized (n). Incidents are timed in windows.",
+        at_least=2,
+        at_most=100_000,
     )
     warmup: int | None = _declare(
         None,
@@ -102,7 +106,11 @@ class Settings:
         choices=("auto", "none", "own", "neighbours"),
     )
     alpha: float = _declare(
-        0.1, float, "Mixing weight of the relative likelihood ratio (α).", at_least=0, below=1
+        0.1,
+        float,
+        "Mixing weight of the paper preset's relative likelihood ratio (α).",
+        at_least=0,
+        below=1,
     )
     sigma: float | None = _declare(None, float, "Kernel width (σ).", unset=_CHOSEN, above=0)
     lam: float | None = _declare(
@@ -128,7 +136,11 @@ class Settings:
         at_most=1000,
     )
     threshold: float | None = _declare(
-        None, float, "Global score above which an alarm is raised (η).", unset=_CHOSEN, above=0
+        None,
+        float,
+        "Global score above which an alarm is raised (η).",
+        unset="follows from false_alarm_every",
+        above=0,
     )
     node_threshold: float | Mapping[Hashable, float] | None = _declare(
         None,
@@ -140,8 +152,8 @@ class Settings:
     solver: str | None = _declare(
         None,
         str,
-        "Preconditioned conjugate gradients, or the paper's block coordinate descent.",
-        unset="cbcgd for the paper preset, else pcg",
+        "For the paper preset: its block coordinate descent, or conjugate gradients.",
+        unset="cbcgd",
         choices=("pcg", "cbcgd"),
     )
     seed: int = _declare(0, int, "Seed for everything random.", at_least=0, below=2**63)
@@ -168,6 +180,16 @@ class Settings:
     def warmup_steps(self) -> int:
         """The step at which scoring starts."""
         return 20 * self.window if self.warmup is None else self.warmup
+
+    @property
+    def windowed(self) -> bool:
+        """Whether it compares two sliding windows, on which Nougat is defined too."""
+        return self.preset == "paper" or self.method == "nougat"
+
+    @property
+    def pace(self) -> int:
+        """The unit of an incident's timing: a window, but long enough to learn something from."""
+        return max(self.window, 10)
 
     @property
     def max_atoms(self) -> int:

@@ -13,6 +13,7 @@ import math
 import struct
 import zlib
 from collections.abc import Callable, Iterable
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +21,7 @@ import numpy as np
 from ockg.detector.errors import StateError
 from ockg.detector.numerics.arrays import aligned_zeros
 
-VERSION = 1
+VERSION = 2
 
 _MAGIC = b"OCKG"
 _PREFIX = struct.Struct("<4sII")
@@ -30,6 +31,13 @@ _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 
 _Class = TypeVar("_Class", bound=type)
+
+Places = list[tuple[object, str]]
+"""Attributes, each with the object that has it."""
+
+
+class Older(SimpleNamespace):
+    """An object of an earlier format, with the fields that it had then. See `migrations`."""
 
 
 def stored(name: str) -> Callable[[_Class], _Class]:
@@ -68,7 +76,7 @@ def decode(data: bytes) -> Any:
         raise StateError("the state is damaged: its checksum does not match.")
     end = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     try:
-        return _Reader(body[end:]).build(json.loads(bytes(body[_LENGTH.size : end])))
+        return _Reader(body[end:], version).build(json.loads(bytes(body[_LENGTH.size : end])))
     except (KeyError, TypeError, ValueError) as error:
         raise StateError(f"the state is damaged: {error!r}.") from error
 
@@ -101,8 +109,8 @@ class _Writer:
 class _Reader:
     """Arrays lie in the order in which the header names them."""
 
-    def __init__(self, arrays: memoryview) -> None:
-        self._rest = arrays
+    def __init__(self, arrays: memoryview, version: int) -> None:
+        self._rest, self._version = arrays, version
 
     def build(self, value: Any) -> Any:
         match value:
@@ -115,7 +123,8 @@ class _Reader:
             case {"map": items}:
                 return {key: self.build(item) for key, item in items.items()}
             case {"object": [name, fields]}:
-                return _CLASSES[name](**{key: self.build(item) for key, item in fields.items()})
+                make = _CLASSES[name] if self._version == VERSION else Older
+                return make(**{key: self.build(item) for key, item in fields.items()})
             case dict():
                 raise ValueError("unknown kind of entry")
             case list():

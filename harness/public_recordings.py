@@ -19,7 +19,7 @@ RELIEF = {f"s_{n}" for n in (40510, 40940, 40290, 41120, 41080, 40720, 41140, 40
 
 @dataclass(frozen=True)
 class Finding:
-    """An alarm, with its localization's nodes."""
+    """An alarm, with its localization's nodes, the likeliest source first."""
 
     ts: datetime
     nodes: list[str]
@@ -58,11 +58,11 @@ def chicago(data: Path) -> Outcome:
     return Outcome([Incident(CLOSURE, CLOSURE + timedelta(14))], findings, timedelta(0))
 
 
-def water(data: Path) -> Outcome:
+def water(data: Path, baseline: str = "neighbours") -> Outcome:
     """The warm-up is the last 4,000 hours of the year without attacks."""
     folder = data / "water"
     header, *hours = (folder / "BATADAL_dataset03.csv").read_text().splitlines(keepends=True)
-    flags = "--window 24 --warmup 4000 --season 24 --baseline neighbours --ignore ATT_FLAG"
+    flags = f"--window 24 --warmup 4000 --season 24 --baseline {baseline} --ignore ATT_FLAG"
     with tempfile.TemporaryDirectory() as scratch:
         warmup = Path(scratch, "warmup.csv")
         warmup.write_text("".join([header, *hours[-4000:]]))
@@ -72,6 +72,10 @@ def water(data: Path) -> Outcome:
         for row in _rows(folder / "attacks.csv")
     ]
     return Outcome(attacks, findings, timedelta(hours=24))
+
+
+def water_by_default(data: Path) -> Outcome:
+    return water(data, "auto")
 
 
 def routers(data: Path) -> Outcome:
@@ -99,14 +103,16 @@ def _detect(folder: Path, recordings: list[Path], flags: str) -> list[Finding]:
         json.loads(line)
         for line in subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
     ]
+    origins = {event["alarm_id"]: event["origins"] for event in events if "origins" in event}
     return [
-        Finding(datetime.fromisoformat(alarm["ts"]), [node["node"] for node in found["nodes"]])
-        for alarm, found in zip(events[::2], events[1::2], strict=True)
+        Finding(datetime.fromisoformat(event["ts"]), origins[event["id"]])
+        for event in events
+        if event["id"] in origins
     ]
 
 
 def main(data: Path) -> None:
-    for recording in (chicago, water, routers):
+    for recording in (chicago, water, water_by_default, routers):
         outcome = recording(data)
         others = ", ".join(f"{f.ts:%F %T} ({' '.join(f.nodes[:3])})" for f in outcome.others)
         print(f"{recording.__name__}: {len(outcome.findings)} alarms")

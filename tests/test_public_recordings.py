@@ -1,10 +1,12 @@
-from harness.public_recordings import CLOSED, chicago, routers, water
+from harness.public_recordings import CLOSED, CLOSURE, chicago, routers, water
 
 
 def test_the_closed_stations_of_chicago(datasets):
     outcome = chicago(datasets)
-    assert set(outcome.first(outcome.incidents[0]).nodes) >= CLOSED
-    assert len(outcome.findings) <= 4
+    first = outcome.first(outcome.incidents[0])
+    assert set(first.nodes) >= CLOSED
+    assert (first.ts - CLOSURE).days <= 2
+    assert len(outcome.findings) <= 3
 
 
 def test_every_attack_on_the_water_network(datasets):
@@ -17,4 +19,5 @@ def test_every_attack_on_the_water_network(datasets):
 def test_every_router_reset_after_the_warmup(datasets):
     outcome = routers(datasets)
     assert len(outcome.incidents) == 4
-    assert all(episode.node in outcome.first(episode).nodes for episode in outcome.incidents)
+    ranks = [outcome.first(episode).nodes.index(episode.node) for episode in outcome.incidents]
+    assert ranks.count(0) >= 3

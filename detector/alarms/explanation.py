@@ -12,6 +12,7 @@ from ockg.detector.results import FeatureChange
 _MOVED = 2.58
 # The node is known to have changed, so its clearest move needs less.
 _CLEAREST_MOVED = 1.96
+_FEWEST_FOR_A_SPREAD = 3
 
 
 def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[FeatureChange, ...]]:
@@ -27,7 +28,8 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
     reported = np.asarray(~np.isnan(halves[0]).all(axis=0) & ~np.isnan(halves[1]).all(axis=0))
     evidence = np.maximum(_moves(values, split), _moves(residuals, split))
     evidence[0] *= figures[:, :, 0] != figures[:, :, 1]
-    evidence[1] *= figures[:, :, 2] != figures[:, :, 3]
+    counts = np.min([np.sum(~np.isnan(half), axis=0) for half in halves], axis=0)
+    evidence[1] *= (figures[:, :, 2] != figures[:, :, 3]) & (counts >= _FEWEST_FOR_A_SPREAD)
     clearest = evidence == evidence.max(axis=(0, 2), keepdims=True)
     level, spread = evidence > np.where(clearest, _CLEAREST_MOVED, _MOVED)
     for node in range(values.shape[1]):

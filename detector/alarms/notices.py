@@ -1,8 +1,7 @@
-"""What the detector tells the operator, besides changes."""
+"""What the detector tells the operator, besides alarms and localizations."""
 
 import math
 
-from ockg.detector.calibration.warmup import Model
 from ockg.detector.context import Context
 from ockg.detector.numerics.arrays import Ints
 from ockg.detector.results import Notice
@@ -15,46 +14,37 @@ _NODE_NEWS = {
     "silent": "sent no complete reading for a whole window",
     "returned": "started to report again",
     "unwatched": "cannot be scored, for want of the earlier or neighbouring readings of a baseline",
-    "restless": "kept changing after an alarm, and will raise another only for a far larger change",
-    "calm": "calmed down, and will raise alarms as before",
+}
+_INCIDENT_NEWS = {
+    "spreading": "The incident has spread to {}.",
+    "recovered": "The incident is over: {} went back to normal.",
+    "new_normal": "The change has lasted at {}, and counts as normal from now on.",
 }
 
 
 def about_nodes(step: int, kind: str, nodes: Ints, context: Context) -> Notice:
-    count = "1 node" if len(nodes) == 1 else f"{len(nodes):,} nodes"
-    return Notice(
-        step, kind, f"{count} {_NODE_NEWS[kind]}.", tuple(context.names[v] for v in nodes)
-    )
+    return Notice(step, kind, f"{_count(nodes)} {_NODE_NEWS[kind]}.", context.names_of(nodes))
 
 
-def readiness_notices(step: int, model: Model, settings: Settings) -> tuple[Notice, ...]:
-    notices = [Notice(step, "ready", _choices(model, settings))]
+def about_incident(step: int, news: str, alarm_step: int, nodes: Ints, context: Context) -> Notice:
+    """`news` is "spreading", or an outcome."""
+    kind, outcome = (news, None) if news == "spreading" else ("resolved", news)
+    message = _INCIDENT_NEWS[news].format(_count(nodes) if len(nodes) else "the network")
+    return Notice(step, kind, message, context.names_of(nodes), alarm_step, outcome)
+
+
+def about_warmup(step: int, summary: str, settings: Settings) -> tuple[Notice, ...]:
+    notices = [Notice(step, "ready", f"Warm-up done. {summary}")]
     enough = max(math.ceil(settings.false_alarm_every / _REACH), 8 * settings.window)
     if settings.threshold is None and settings.warmup_steps < enough:
         message = (
             f"A warm-up of {settings.warmup_steps:,} snapshots is too short to vouch for one false "
-            f"alarm in {settings.false_alarm_every:,}: the threshold is extrapolated. "
+            f"alarm in {settings.false_alarm_every:,}, so that rate is an estimate at first. "
             f"Use a warmup of at least {enough:,} if you can."
         )
         notices.append(Notice(step, "short_warmup", message))
     return tuple(notices)
 
 
-def _choices(model: Model, settings: Settings) -> str:
-    choices = [f"threshold {model.threshold.value:.3g}"]
-    if model.normalizer:
-        baseline = model.normalizer.baseline
-        terms = baseline.regression.terms
-        name = settings.baseline if settings.baseline != "auto" else "own"
-        choices.append(
-            f"baseline {name} for {(terms > 0).sum():,} of {len(terms):,} signals"
-            if terms.any()
-            else "baseline none"
-        )
-        choices.append(f"season {baseline.season or 'none'}")
-    kernels = dict.fromkeys(
-        f"sigma {d.dictionary.sigma:.3g}, lam {d.problem.lam:.3g}, gamma {d.problem.gamma:.3g}, "
-        f"{len(d.dictionary.atoms)} atoms"
-        for d in model.scorer.directions
-    )
-    return f"Warm-up done: {', '.join(choices)}, {'; backward: '.join(kernels)}."
+def _count(nodes: Ints) -> str:
+    return "1 node" if len(nodes) == 1 else f"{len(nodes):,} nodes"

@@ -1,1 +1,4 @@
-"""From the estimator's raw scores to a score with a known false-alarm rate."""
+"""From evidence to a score with a known false-alarm rate.
+
+`online` learns it from the stream's own past, for `auto`. `shuffled` sets the paper's thresholds.
+"""

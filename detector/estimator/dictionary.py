@@ -3,17 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from ockg.detector.numerics.arrays import Floats, Ints
 from ockg.detector.state import stored
 
 _CHUNK = 256
+_DISTANCE_SAMPLE = 500
 
 
 def kernel(points: Floats, atoms: Floats, sigma: float) -> Floats:
     """exp(-|x - y|² / 2σ²) for (count, features) points and atoms, as (points, atoms)."""
     return np.asarray(np.exp(cdist(points, atoms, "sqeuclidean") / (-2 * sigma**2)))
+
+
+def median_distance(points: Floats) -> float:
+    """Between readings that differ, so that counts and flags get a width too."""
+    distances = pdist(points[:_DISTANCE_SAMPLE])
+    return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 
 
 def first_atoms(points: Floats, sigma: float, coherence: float, most: int) -> Floats:
@@ -33,8 +40,11 @@ class Dictionary:
     sigma: float
     coherence: float
     capacity: int
-    fixed: int = 0
-    """how many of the first atoms are never evicted"""
+
+    def features(self, readings: Floats) -> Floats:
+        """φ of (..., features) readings, as (..., atoms). A NaN makes all of its reading's NaN."""
+        phi = kernel(readings.reshape(-1, readings.shape[-1]), self.atoms, self.sigma)
+        return phi.reshape(*readings.shape[:-1], len(self.atoms))
 
     def admit(self, points: Floats) -> Ints:
         """Add, in turn, each point that no atom covers, evicting the most redundant when full.
@@ -60,4 +70,4 @@ class Dictionary:
         # Distances order the atoms as kernel values do, and never underflow to a tie.
         distances = cdist(self.atoms, self.atoms, "sqeuclidean")
         np.fill_diagonal(distances, np.inf)
-        return self.fixed + int(distances[self.fixed :].min(axis=1).argmin())
+        return int(distances.min(axis=1).argmin())

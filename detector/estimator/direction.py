@@ -38,17 +38,15 @@ class Direction:
         theta = np.zeros_like(moments.vectors())
         return cls(problem, dictionary, theta, moments, weights.astype(theta.dtype, order="C"))
 
-    def slide(self, slide: Slide, windows: Windows, learn: bool) -> bool:
-        """Follow `windows` one snapshot on. Returns whether the dictionary changed."""
+    def slide(self, slide: Slide, windows: Windows, learn: bool) -> None:
+        """Follow `windows` one snapshot on."""
         dictionary = self.dictionary
         nearest, least = self.moments.slide(
             slide.readings, slide.moved, self.slide_weights, dictionary.atoms, dictionary.sigma
         )
-        if not learn or least > dictionary.coherence:
-            return False
-        uncovered = nearest <= dictionary.coherence
-        self._change_atoms(dictionary.admit(slide.readings[0].T[uncovered]), windows)
-        return True
+        if learn and least <= dictionary.coherence:
+            uncovered = nearest <= dictionary.coherence
+            self._change_atoms(dictionary.admit(slide.readings[0].T[uncovered]), windows)
 
     def rebuild(self, windows: Windows) -> None:
         """Compute the moments afresh: rank-one updates gather rounding error."""

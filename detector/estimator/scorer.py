@@ -13,7 +13,7 @@ from ockg.detector.estimator.direction import Direction
 from ockg.detector.estimator.nougat import Nougat
 from ockg.detector.estimator.problem import Problem
 from ockg.detector.estimator.windows import Windows
-from ockg.detector.numerics.arrays import Floats, Ints
+from ockg.detector.numerics.arrays import Floats
 from ockg.detector.state import stored
 from ockg.detector.stream.network import Network
 
@@ -33,8 +33,6 @@ class Recipe:
     directions: tuple[tuple[Problem, Dictionary], ...]
     dtype: type[np.floating]
     nougat: bool
-    pause: int
-    """snapshots for which the dictionaries rest after a change, which costs O(n)"""
 
     def roughly(self) -> "Recipe":
         """For calibration: conjugate gradients stop sooner, with under 1% of unbiased error."""
@@ -51,9 +49,7 @@ class Scorer:
     windows: Windows
     directions: list[Direction]
     nougat: Nougat | None
-    pause: int
     steps: int = 0
-    learn_from: int = 0
 
     @classmethod
     def start(cls, recipe: Recipe, readings: Floats, network: Network) -> Self:
@@ -64,17 +60,15 @@ class Scorer:
             for problem, dictionary in recipe.directions
         ]
         nougat = Nougat.start(directions[0], network) if recipe.nougat else None
-        return cls(windows, directions, nougat, recipe.pause)
+        return cls(windows, directions, nougat)
 
     def step(self, snapshot: Floats, network: Network, learn: bool = True) -> Floats:
         """Take (nodes, features) readings, and return the sum of the directions' divergences."""
         slide = self.windows.push(snapshot)
         self.steps += 1
-        learn = learn and self.steps >= self.learn_from
-        if any(self._each(Direction.slide, slide, self.windows, learn)):
-            self.learn_from = self.steps + self.pause
+        self._each(Direction.slide, slide, self.windows, learn)
         if self.steps % (_WINDOWS_BETWEEN_REBUILDS * self.windows.length) == 0:
-            self._rebuild()
+            self._each(Direction.rebuild, self.windows)
         elif self.steps % _STEPS_BETWEEN_PRECONDITIONERS == 0:
             for direction in self.directions:
                 direction.preconditioner = None
@@ -84,14 +78,6 @@ class Scorer:
             return scores
         forward, backward = self._each(Direction.divergence, network)
         return forward + backward
-
-    def replace(self, nodes: Ints, readings: Floats) -> None:
-        """Give `nodes` new windows: (2n, len(nodes), features), complete."""
-        self.windows.replace(nodes, readings)
-        self._rebuild()
-
-    def _rebuild(self) -> None:
-        self._each(Direction.rebuild, self.windows)
 
     def _each(self, work: Callable[..., _T], *arguments: object) -> list[_T]:
         """The directions write to nothing that they share, so a large graph's run side by side."""

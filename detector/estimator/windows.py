@@ -32,14 +32,12 @@ class Windows:
     """(2n, features, padded nodes)"""
     oldest: Ints
     """(nodes,): each node's place in the ring"""
-    contrast: Floats
-    """(2, features, nodes): the recent window's sum and sum of squares, less the reference's"""
 
     @classmethod
     def holding(cls, readings: Floats, dtype: DTypeLike) -> Self:
         """From complete (2n, nodes, features) readings, oldest first."""
         oldest = np.zeros(readings.shape[1], np.int64)
-        return cls(_side_by_side(readings, dtype), oldest, _contrast(readings.astype(dtype)))
+        return cls(_side_by_side(readings, dtype), oldest)
 
     @property
     def length(self) -> int:
@@ -51,14 +49,8 @@ class Windows:
         slide = Slide(
             np.zeros((3, features, nodes), self.ring.dtype), np.zeros(nodes, self.ring.dtype)
         )
-        _push(self.ring, self.oldest, self.contrast, snapshot, slide.readings, slide.moved)
+        _push(self.ring, self.oldest, snapshot, slide.readings, slide.moved)
         return slide
-
-    def replace(self, nodes: Ints, readings: Floats) -> None:
-        """Give `nodes` new (2n, len(nodes), features) readings."""
-        self.ring[:, :, nodes] = readings.transpose(0, 2, 1)
-        self.oldest[nodes] = 0
-        self.contrast[:, :, nodes] = _contrast(readings.astype(self.ring.dtype))
 
     def moments(self, shares: Floats, dictionary: Dictionary) -> Moments:
         moments = Moments.zeros(len(self.oldest), len(dictionary.atoms), self.ring.dtype)
@@ -86,13 +78,6 @@ def pair_moments(
     return moments
 
 
-def _contrast(readings: Floats) -> Floats:
-    reference, recent = np.split(readings.astype(np.float64), 2)
-    return np.array(
-        [(recent**power - reference**power).sum(axis=0).T for power in (1, 2)], order="C"
-    )
-
-
 def _side_by_side(readings: Floats, dtype: DTypeLike) -> Floats:
     """From (count, nodes, features) to the kernels' (count, features, padded nodes)."""
     count, nodes, features = readings.shape
@@ -102,9 +87,7 @@ def _side_by_side(readings: Floats, dtype: DTypeLike) -> Floats:
 
 
 @compiled
-def _push(
-    ring: Floats, oldest: Ints, contrast: Floats, snapshot: Floats, readings: Floats, moved: Floats
-) -> None:
+def _push(ring: Floats, oldest: Ints, snapshot: Floats, readings: Floats, moved: Floats) -> None:
     size, features, _ = ring.shape
     for node in range(len(oldest)):
         complete = True
@@ -117,9 +100,5 @@ def _push(
                 readings[1, f, node] = ring[middle, f, node]
                 readings[2, f, node] = ring[at, f, node]
                 readings[0, f, node] = ring[at, f, node] = snapshot[node, f]
-                for k, sign in enumerate((1.0, -2.0, 1.0)):
-                    value = np.float64(readings[k, f, node])
-                    contrast[0, f, node] += sign * value
-                    contrast[1, f, node] += sign * value * value
             oldest[node] = at + 1 if at + 1 < size else 0
             moved[node] = 1

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from ockg.detector.normal.regression import LAGS, Regression, subtract
+from ockg.detector.normal.regression import LAGS, Regression, Table, subtract
 from ockg.detector.normal.season import find_season, profile
 from ockg.detector.normal.warmup_changes import incidents, level_offsets
 from ockg.detector.numerics import robust
@@ -33,6 +33,8 @@ class Baseline:
     profile: Floats
     """(season, series) in units, and a single row of zeros without a season"""
     regression: Regression
+    relation: Regression
+    """on the neighbours' present values"""
     gain: Floats
     """the cycle's present amplitude, against the warm-up's"""
     correction: Floats
@@ -44,10 +46,10 @@ class Baseline:
     @classmethod
     def fit(
         cls, series: Floats, clocks: Ints, network: Network, settings: Settings
-    ) -> tuple[Self, Floats]:
-        """Also returns the warm-up's residuals, as wide as those of later readings will be.
+    ) -> tuple[Self, Floats, Floats]:
+        """Also returns the warm-up's innovations, as wide as later ones will be, and the leverage.
 
-        `series` is overwritten: a large graph's warm-up has no room for copies.
+        `series` becomes the departures: a large graph's warm-up has no room for copies.
         """
         season = settings.season
         if season is None and settings.baseline != "none":
@@ -62,31 +64,32 @@ class Baseline:
             )
             tame[:, part] = robust.without_outliers(series[:, part])
         regression = Regression.fit(tame, network, settings.baseline)
+        related = settings.baseline != "none" and settings.method == "ockg"
+        relation = Regression.fit(tame, network, "relation" if related else "none")
         del tame
         residuals = regression.residuals(_with_lead_in(series))
         residuals /= (1 - leverage) * (1 - regression.terms / len(series))
-        return cls(
-            level, unit, cycle, regression, np.ones_like(level), np.zeros_like(cycle)
-        ), residuals
+        unchanged = np.ones_like(level), np.zeros_like(cycle)
+        return cls(level, unit, cycle, regression, relation, *unchanged), residuals, leverage
 
     @property
     def season(self) -> int | None:
         return len(self.profile) if len(self.profile) > 1 else None
 
-    def residuals(self, history: History, steps: int, ago: int) -> tuple[Floats, Ints]:
-        """The last `steps` snapshots' (steps, nodes, features) residuals, and their phases."""
-        residuals, phases = np.empty((steps, *history.values.shape[1:])), np.empty(steps, np.int64)
-        ring = history.values, history.clocks, history.count - ago
-        cycle = self.level, self.unit, self.profile, self.correction
-        starts, sources, lags, weights = self.regression.table
-        _residuals(*ring, *cycle, starts, sources, lags, weights, residuals, phases)
-        return residuals, phases
+    def residuals(self, history: History, steps: int) -> tuple[Floats, Floats, Ints]:
+        """The last `steps` snapshots' levels, innovations and phases: see `Residuals`."""
+        shape = history.values.shape[1:]
+        levels, innovations = np.empty((steps, 2, *shape)), np.empty((steps, *shape))
+        phases = np.empty(steps, np.int64)
+        ring = history.values, history.clocks, history.count
+        cycle = self.level, self.unit, self.profile, self.gain, self.correction
+        tables = self.regression.table, self.relation.table
+        _residuals(*ring, *cycle, *tables, levels, innovations, phases)
+        return levels, innovations, phases
 
     def relearn_gain(self, residuals: Floats, clocks: Ints, columns: Ints) -> None:
         """Take the cycle's amplitude in `columns` from their recent `residuals`."""
-        echo = self.regression.own_past().residuals(
-            np.concatenate([self.profile[-LAGS:], self.profile])
-        )[:, columns]
+        echo = self._echo(columns)
         wave = np.where(np.isnan(residuals), np.nan, echo[clocks % len(echo)])
         wave -= robust.mean(wave)
         energy = np.maximum(robust.mean(wave**2), 1e-12)
@@ -99,8 +102,16 @@ class Baseline:
         for known in (self.gain[columns], 1.0):
             fits = (np.abs(fitted - known) <= _GAIN_SIGNIFICANCE * error) | (energy <= 1e-12)
             gain = np.where(fits, known, gain)
-        self.correction[:, columns] += (gain - self.gain[columns]) * echo
+        self.set_gain(columns, gain)
+
+    def set_gain(self, columns: Ints, gain: Floats) -> None:
+        self.correction[:, columns] += (gain - self.gain[columns]) * self._echo(columns)
         self.gain[columns] = gain
+
+    def _echo(self, columns: Ints) -> Floats:
+        """What the cycle would leave in the innovations of `columns`, if it were not taken out."""
+        cycle = np.concatenate([self.profile[-LAGS:], self.profile])
+        return self.regression.own_past().residuals(cycle)[:, columns]
 
 
 def _flatten(
@@ -143,17 +154,18 @@ def _residuals(
     level: Floats,
     unit: Floats,
     profile: Floats,
+    gain: Floats,
     correction: Floats,
-    starts: Ints,
-    sources: Ints,
-    lags: Ints,
-    weights: Floats,
-    residuals: Floats,
+    regression: Table,
+    relation: Table,
+    levels: Floats,
+    innovations: Floats,
     phases: Ints,
 ) -> None:
-    steps, width = len(residuals), len(level)
+    steps, width = len(phases), len(level)
+    pairs, result = levels.reshape(steps, 2, width), innovations.reshape(steps, width)
     # One step at a time, so that a large graph's departures stay in the cache.
-    departures, result = np.zeros((LAGS + 1, width)), residuals.reshape(steps, width)
+    departures = np.zeros((LAGS + 1, width))
     for step in range(-LAGS, steps):
         row = (end - steps + step) % len(ring)
         phase = clocks[row] % len(profile)
@@ -163,7 +175,12 @@ def _residuals(
             departure = (item(ring, row * width + s) - level[s]) / unit[s]
             departures[LAGS, s] = departure - item(profile, phase * width + s)
         if step >= 0:
-            subtract(starts, sources, lags, weights, departures, result[step : step + 1])
+            subtract(regression, departures, result[step : step + 1])
+            subtract(relation, departures, pairs[step, 1:])
             phases[step] = phase
             for s in range(width):
-                result[step, s] -= item(correction, phase * width + s)
+                at = phase * width + s
+                result[step, s] -= item(correction, at)
+                pairs[step, 0, s] = departures[LAGS, s] + (1 - gain[s]) * item(profile, at)
+                if relation[0][s] == relation[0][s + 1]:
+                    pairs[step, 1, s] = np.nan

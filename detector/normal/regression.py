@@ -13,6 +13,8 @@ from ockg.detector.stream.network import Network
 
 LAGS = 2
 
+Table = tuple[Ints, Ints, Ints, Floats]
+
 _OWN_RIDGE = 1e-4
 # As if each neighbour carried this much noise: a fit that leans on last digits breaks with them.
 _NEIGHBOUR_RIDGE = 1e-3
@@ -38,7 +40,8 @@ class Regression:
     def fit(cls, series: Floats, network: Network, baseline: str) -> Self:
         """Fit (steps, series) values of mean 0 and spread 1.
 
-        "auto" takes as many of a series' own lags as Schwarz's criterion finds worth it.
+        "auto" takes as many of a series' own lags as Schwarz's criterion finds worth it, and
+        "relation" the neighbours' present values alone, if they are worth it.
         """
         features = series.shape[1] // network.size
         columns, terms = np.ascontiguousarray(series.T), []
@@ -48,10 +51,10 @@ class Regression:
                 "none": [],
                 "auto": [own[:order] for order in range(LAGS + 1)],
                 "own": [own],
-                "neighbours": [own],
-            }[baseline]
-            if baseline == "neighbours":
-                choices = [own + list(_neighbour_terms(columns, network, target, features))]
+            }.get(baseline)
+            if choices is None:
+                around = list(_neighbour_terms(columns, network, target, features))
+                choices = [own + around] if baseline == "neighbours" else [[], around[::2]]
             terms.append(_best_fit(columns, target, choices))
         _lend_memory(terms, np.sum(~np.isnan(columns), axis=1) < min(len(series) / 4, _ENOUGH_ROWS))
         flat = np.array([term for found in terms for term in found]).reshape(-1, 3)
@@ -66,7 +69,7 @@ class Regression:
         return np.diff(self.starts)
 
     @property
-    def table(self) -> tuple[Ints, Ints, Ints, Floats]:
+    def table(self) -> Table:
         """What `subtract` takes."""
         return self.starts, self.sources, self.lags, self.weights
 
@@ -83,7 +86,7 @@ class Regression:
         A residual is missing if a neighbour's value is, or both of the series' own last two.
         """
         residuals = np.empty(series[LAGS:].shape)
-        subtract(*self.table, np.ascontiguousarray(series), residuals)
+        subtract(self.table, np.ascontiguousarray(series), residuals)
         return residuals
 
 
@@ -139,10 +142,9 @@ def _best_fit(
 
 
 @compiled
-def subtract(
-    starts: Ints, sources: Ints, lags: Ints, weights: Floats, series: Floats, residuals: Floats
-) -> None:
+def subtract(table: Table, series: Floats, residuals: Floats) -> None:
     """Set `residuals` to all but the first `LAGS` steps of `series`, less their predictions."""
+    starts, sources, lags, weights = table
     for step in range(len(residuals)):
         for target in range(residuals.shape[1]):
             now, first, second = step + LAGS, 0.0, 0.0

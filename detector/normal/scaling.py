@@ -30,12 +30,16 @@ class Scaling:
     """(nodes, features, features): the inverse square root of the features' correlations"""
 
     @classmethod
-    def fit(cls, residuals: Floats, swell: Floats) -> Self:
-        """From (steps, nodes, features) residuals, whose spread goes with `swell`."""
+    def fit(cls, residuals: Floats, seasonal_spread: Floats) -> Self:
+        """From (steps, nodes, features) residuals, whose spread goes with `seasonal_spread`."""
         used = reported(residuals)
         centre, _ = robust.centre_and_spread(residuals)
-        centred = (residuals - centre) / swell
-        spread = np.maximum(robust.centre_and_spread(centred)[1], _LEAST_SPREAD)
+        centred = (residuals - centre) / seasonal_spread
+        spread = robust.centre_and_spread(centred)[1]
+        # A signal that stands still takes its scale from any move that lasted two readings.
+        moves = np.minimum(np.abs(centred[1:]), np.abs(centred[:-1]))
+        still = np.nan_to_num(moves).max(axis=0, initial=0) / 2 * (spread < 1e-6)
+        spread = np.maximum(spread + still, _LEAST_SPREAD)
         unit = np.nan_to_num(np.clip(centred / spread, -_BOUND, _BOUND)) * used
         return cls(np.where(used, centre, np.nan), spread, _whitening(unit))
 
@@ -48,11 +52,15 @@ class Scaling:
         """The nodes for which it scales just the features that the residuals hold."""
         return np.asarray((np.isnan(self.centre) != reported(residuals)).all(axis=1))
 
-    def apply(self, residuals: Floats, swell: Floats) -> Floats:
+    def apply(self, residuals: Floats, seasonal_spread: Floats) -> Floats:
         """Scale (steps, nodes, features) residuals. A node missing a feature is all NaN."""
         scaled = np.empty(residuals.shape)
-        _scale(self.centre, self.spread, self.whitening, residuals, swell, scaled)
+        _scale(self.centre, self.spread, self.whitening, residuals, seasonal_spread, scaled)
         return scaled
+
+    def follow(self, scaled: Floats, rates: Floats, except_at: Mask) -> None:
+        """Move the centres at (nodes, features) `rates` towards a snapshot's `scaled` readings."""
+        _follow(self.centre, self.spread, scaled, rates, except_at)
 
     def of(self, nodes: Ints) -> "Scaling":
         return Scaling(self.centre[nodes], self.spread[nodes], self.whitening[nodes])
@@ -83,12 +91,20 @@ def _whitening(unit: Floats) -> Floats:
 
 
 @compiled
+def _follow(centre: Floats, spread: Floats, scaled: Floats, rates: Floats, except_at: Mask) -> None:
+    for node in range(len(centre)):
+        for f in range(centre.shape[1]):
+            if not (except_at[node] or np.isnan(scaled[node, f])):
+                centre[node, f] += rates[node, f] * spread[node, f] * scaled[node, f]
+
+
+@compiled
 def _scale(
     centre: Floats,
     spread: Floats,
     whitening: Floats,
     residuals: Floats,
-    swell: Floats,
+    seasonal_spread: Floats,
     scaled: Floats,
 ) -> None:
     steps, nodes, features = residuals.shape
@@ -99,7 +115,7 @@ def _scale(
             for f in range(features):
                 unit[f] = 0.0
                 if not np.isnan(centre[node, f]):
-                    width = spread[node, f] * swell[step, node, f]
+                    width = spread[node, f] * seasonal_spread[step, node, f]
                     unit[f] = (residuals[step, node, f] - centre[node, f]) / width
                     known = True
             for f in range(features):

@@ -11,7 +11,7 @@ _SIGNIFICANCE = 7.0
 _SHORTEST_LEVEL = 8
 
 _MOST_INCIDENTS = 2
-_SHORTEST_INCIDENT = 3
+_SHORTEST_INCIDENT, _FLANK = 3, 4
 # In robust standard deviations: an incident reaches the first, and lasts while over the second.
 _INCIDENT_HEIGHT, _INCIDENT_EDGE = 6.0, 2.0
 
@@ -29,7 +29,7 @@ def incidents(series: Floats) -> Mask:
         runs, _ = ndimage.label(distance[:, column] > _INCIDENT_EDGE * spread[column])
         large = np.flatnonzero(np.bincount(runs[far[:, column]]) >= _SHORTEST_INCIDENT)
         if len(large) <= _MOST_INCIDENTS and runs[-1] not in large:
-            found[:, column] = np.isin(runs, large)
+            found[:, column] = ndimage.maximum_filter1d(np.isin(runs, large), 1 + 2 * _FLANK)
     return found
 
 

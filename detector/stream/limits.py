@@ -7,6 +7,7 @@ MAX_NODES = 100_000
 MAX_FEATURES = 256
 MAX_BYTES = 16 * 2**30
 MAX_NOUGAT_NODES = 4000
+_EVIDENCE_BYTES = 16_000
 
 
 def check_size(nodes: int, features: int, settings: Settings) -> None:
@@ -32,7 +33,9 @@ def check_size(nodes: int, features: int, settings: Settings) -> None:
 
 
 def peak_bytes(nodes: int, features: int, settings: Settings) -> int:
-    """Roughly what the end of the warm-up needs: its copies, the calibration and the moments."""
-    readings = 8 * features * (3 * settings.warmup_steps + 12 * settings.window)
-    calibration = 8 * max(8000, 8 * settings.window)
+    """Roughly what the end of the warm-up needs: its copies, and on two windows much else."""
+    readings = 8 * features * (6 * settings.warmup_steps + 12 * settings.window)
+    if not settings.windowed:
+        return nodes * (readings + _EVIDENCE_BYTES)
+    calibration = 8 * max(2000, 8 * settings.window)
     return nodes * (readings + calibration + 16 * settings.max_atoms**2)

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ockg.detector.errors import DetectorError
-from ockg.detector.numerics.arrays import Floats, Ints
+from ockg.detector.numerics.arrays import Floats, Ints, Mask
 from ockg.detector.stream.snapshots import as_numbers
 
 
@@ -67,6 +67,12 @@ class Network:
     @cached_property
     def without_edges(self) -> "Network":
         return Network(sparse.csr_array((self.size, self.size)))
+
+    def beside(self, nodes: Ints) -> Mask:
+        """Which nodes have a neighbour among `nodes`."""
+        chosen = np.zeros(self.size)
+        chosen[nodes] = 1
+        return np.asarray(self.adjacency @ chosen > 0)
 
     def among(self, nodes: Ints) -> "Network":
         return Network(self.adjacency[nodes][:, nodes])

@@ -44,8 +44,8 @@ class Monitor:
         self._id_seed = hashlib.blake2b(
             f"{name}\n{self._detector.fingerprint}\n".encode(), digest_size=16
         )
-        # A change is dated within the two windows, and its alarm is no older than it.
-        self._times: deque[int] = deque(maxlen=2 * settings.window + 1)
+        # A change is dated within three windows, and its alarm is no older than it.
+        self._times: deque[int] = deque(maxlen=3 * settings.pace + 1)
         self._features: tuple[str, ...] = ()
         self._alarm_ids: dict[int, str] = {}
         """of the open incidents, by their alarms' steps"""
@@ -88,9 +88,8 @@ class Monitor:
         )
 
     def finish(self) -> tuple[Localization, ...]:
-        """At the end of a recording: the localization of an alarm that is still waiting."""
-        found = self._detector.finish()
-        return (self._localization(found),) if found else ()
+        """At the end of a recording: the localizations of the alarms that are still waiting."""
+        return tuple(map(self._localization, iter(self._detector.finish, None)))
 
     def score_event(self, verdict: Verdict) -> Score | None:
         if verdict.score is None or verdict.threshold is None or verdict.node_scores is None:
@@ -140,7 +139,8 @@ class Monitor:
         return max(round(gap / stride) - 1, 0)
 
     def _time(self, step: int) -> int:
-        return self._times[step - self.steps]
+        # A state of format 1 remembers fewer.
+        return self._times[max(step - self.steps, -len(self._times))]
 
     def _id(self, kind: str, ts: int) -> str:
         digest = self._id_seed.copy()

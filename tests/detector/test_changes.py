@@ -27,7 +27,7 @@ def test_the_warmup_scores_nothing_and_says_what_it_chose():
     assert outcome.results[400].score >= 0
     assert outcome.results[400].node_scores.shape == (16,)
     ready, short = outcome.notices("ready", "short_warmup")
-    assert "baseline none, season none" in ready.message
+    assert "No cycle is used. Of 16 signals, 0 follow their own past" in ready.message
     assert "at least 500" in short.message
 
 
@@ -124,16 +124,13 @@ def test_a_second_change_elsewhere_is_not_hidden_by_the_first(go_on):
     assert outcome.alarms[1].step <= 497
 
 
-def test_a_node_that_keeps_swinging_is_damped_until_it_calms_down(go_on):
+def test_a_node_that_keeps_swinging_is_one_incident_and_is_heard_again_once_calm(go_on):
     values = noise(1100, 16, 2)
     values[60:660, 6, 0] += 4 * (np.arange(600) // 23 % 2 == 0)
     values[1000:, 6, 0] += 4
     outcome = go_on(values)
     assert [alarm.step // 100 for alarm in outcome.alarms] == [4, 14]
-    assert [(n.kind, n.nodes) for n in outcome.notices("restless", "calm")] == [
-        ("restless", (6,)),
-        ("calm", (6,)),
-    ]
+    assert outcome.notices("resolved")[0].nodes[0] == 6
 
 
 def test_the_end_of_a_recording_localizes_a_waiting_alarm(go_on):
@@ -200,3 +197,14 @@ def test_a_threshold_that_is_given_is_kept():
     outcome = watch(values, threshold=25.0, node_threshold=8.0)
     assert {r.threshold for r in outcome.results[400:]} == {25.0}
     assert [{node.threshold for node in found.nodes} for found in outcome.localizations] == [{8.0}]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_incidents_soon_after_a_short_warmup_make_it_no_deafer(seed):
+    values = noise(760, 6, seed=seed)
+    values[220:228, 0] += 9
+    values[350:, 2] += 9
+    values[520:, 4] += 9
+    values[690:, 5] += 9
+    outcome = watch(values, nx.empty_graph(6), window=10, warmup=200)
+    assert [alarm.step for alarm in outcome.alarms] == pytest.approx([222, 352, 522, 692], abs=2)

@@ -42,7 +42,7 @@ def test_memory_is_found_and_predicted_away():
     values = lfilter([1], [1, -0.9], noise(900), axis=0)
     values[600:, CORNER] += 30
     outcome = watch(values)
-    assert "baseline own for 16 of 16" in outcome.notices("ready")[0].message
+    assert "Of 16 signals, 16 follow their own past" in outcome.notices("ready")[0].message
     only_change(outcome)
 
 
@@ -51,7 +51,7 @@ def test_a_cycle_is_found_and_its_loss_is_learned():
     values[600:, CORNER] -= cycle(1100, 12)[600:] + 10
     values[900:, CORNER] += 2.5
     outcome = watch(values)
-    assert "season 12" in outcome.notices("ready")[0].message
+    assert "cycle of 12 snapshots" in outcome.notices("ready")[0].message
     assert [found.change_step for found in outcome.localizations] == [600, 900]
     assert all(leads_with(found, CORNER) for found in outcome.localizations)
 
@@ -80,13 +80,16 @@ def test_no_cycle_is_seen_in_a_wander(memory):
     assert find_season(lfilter([1], [1, -memory], noise(1000), axis=0), np.arange(1000)) is None
 
 
-def test_neighbours_uncover_a_node_that_leaves_the_common_signal():
+@pytest.mark.parametrize("baseline", ["auto", "neighbours"])
+def test_neighbours_uncover_a_node_that_leaves_the_common_signal(baseline):
     values = 0.2 * noise(800) + 3 * noise(800, 1, seed=1)
     values[600:, 6] += 1
-    assert not watch(values).alarms
-    [found] = watch(values, baseline="neighbours").localizations
+    assert not watch(values, baseline="none").alarms
+    [found] = watch(values, baseline=baseline).localizations
+    assert found.alarm_step <= 610
     assert abs(found.change_step - 600) <= 2
     assert found.nodes[0].node == 6
+    assert baseline == "neighbours" or found.nodes[0].reason == "relation"
 
 
 @pytest.mark.parametrize("trouble", ["outlier", "step", "incident", "spread"])

@@ -57,7 +57,8 @@ def test_a_saved_detector_goes_on_to_catch_a_later_change(release, name):
     late = [result.localization for result in watched if result.step >= caught]
     [found] = filter(None, [*late, detector.finish()])
     assert found.alarm_step == caught
-    assert found.nodes[0].node in LATER_NODES
+    # A baseline on neighbours shows a change as strongly at the node beside it.
+    assert {changed.node for changed in found.nodes[: 1 + (name == "neighbours")]} & LATER_NODES
 
 
 @pytest.mark.parametrize("name", ["alarmed", "paper_alarmed"])

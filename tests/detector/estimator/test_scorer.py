@@ -4,8 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ockg.detector import Detector, Settings
-from ockg.detector.calibration.tuning import tune_for_power
+from ockg.detector import Detector
 from ockg.detector.estimator.dictionary import Dictionary, kernel
 from ockg.detector.estimator.problem import Problem
 from ockg.detector.estimator.scorer import Recipe, Scorer
@@ -52,7 +51,7 @@ def test_across_additions_evictions_and_missing_readings(solver, tolerance):
             Dictionary(values[0, 1:2], 1.5, 0.5, 9),
         ),
     )
-    scorer = Scorer.start(Recipe(directions, np.float64, False, 0), values[: 2 * WINDOW], NETWORK)
+    scorer = Scorer.start(Recipe(directions, np.float64, False), values[: 2 * WINDOW], NETWORK)
     sizes, ever = set(), set()
     for step in range(2 * WINDOW, len(values)):
         dense.assert_close(
@@ -65,21 +64,6 @@ def test_across_additions_evictions_and_missing_readings(solver, tolerance):
     assert max(sizes) == 12 < len(ever)
 
 
-def test_the_auto_presets_single_precision_over_a_long_run():
-    values = drifting(900)
-    recipe = tune_for_power(
-        values[:200], NETWORK, Settings(window=WINDOW), np.random.default_rng(0)
-    )
-    assert recipe.dtype is np.float32
-    scorer = Scorer.start(recipe, values[: 2 * WINDOW], NETWORK)
-    first = len(scorer.directions[0].dictionary.atoms)
-    for step in range(2 * WINDOW, len(values)):
-        scores = scorer.step(values[step], NETWORK)
-        if step % 11 == 0:
-            dense.assert_close(scores, dense_scores(scorer, values[: step + 1]))
-    assert first < len(scorer.directions[0].dictionary.atoms) == 40
-
-
 def test_the_dictionary_takes_only_uncovered_readings():
     dictionary = Dictionary(np.zeros((0, 2)), 1.0, 0.3, 1000)
     points = noise(2000, 2)
@@ -88,13 +72,10 @@ def test_the_dictionary_takes_only_uncovered_readings():
     assert kernel(points, dictionary.atoms, 1.0).max(axis=1).min() > 0.3
 
 
-@pytest.mark.parametrize(
-    ("fixed", "left", "stayed"), [(0, [0, 12, 30], [0, 2]), (2, [0, 10, 30], [0, 1])]
-)
-def test_a_full_dictionary_evicts_its_most_redundant_atom(fixed, left, stayed):
-    dictionary = Dictionary(np.array([[0.0], [10.0], [12.0]]), 1.0, 0.5, 3, fixed)
-    assert dictionary.admit(np.array([[0.1], [30.0]])).tolist() == stayed
-    assert dictionary.atoms.ravel().tolist() == left
+def test_a_full_dictionary_evicts_its_most_redundant_atom():
+    dictionary = Dictionary(np.array([[0.0], [10.0], [12.0]]), 1.0, 0.5, 3)
+    assert dictionary.admit(np.array([[0.1], [30.0]])).tolist() == [0, 2]
+    assert dictionary.atoms.ravel().tolist() == [0, 12, 30]
 
 
 def test_directions_in_two_threads_give_the_same_bits(monkeypatch):

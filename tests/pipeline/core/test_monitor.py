@@ -67,7 +67,8 @@ def test_a_long_gap_is_noted_once_and_dates_stay_right():
     found = events(monitor(), snapshots([*range(90), *range(190, 260)]))
     [gap] = [event for event in found if isinstance(event, Notice) and event.kind == "gap"]
     assert "100 slots after 2020-03-30" in gap.message
-    assert found[-1].change_ts == START + timedelta(200)
+    [change] = [event for event in found if isinstance(event, Localization)]
+    assert change.change_ts == START + timedelta(200)
 
 
 def test_monthly_readings_have_no_gaps():

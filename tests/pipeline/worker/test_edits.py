@@ -89,7 +89,7 @@ class Life:
         alarms = Counter(one.id for one in self.published["alarms"])
         assert set(alarms.values()) == {1}
         assert Counter(one.alarm_id for one in self.published["localizations"]) == alarms
-        assert Counter(one.alarm_id for one in self.notices("resolved")) <= alarms
+        assert Counter(one.alarm_id for one in self.notices("resolved")) == alarms
 
     def assert_never_blind(self, stop):
         scores = self.published["scores"]

@@ -1,0 +1,129 @@
+"""The alarm decision: whether a score over the threshold opens an incident, or belongs to one."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ockg.detector.alarms.holds import Holds
+from ockg.detector.alarms.incident import Incident, foremost
+from ockg.detector.alarms.moment import Moment
+from ockg.detector.alarms.notices import about_incident
+from ockg.detector.calibration.online import threshold_for
+from ockg.detector.evidence.evidence import SLOW
+from ockg.detector.normal.regression import LAGS
+from ockg.detector.numerics.arrays import Ints
+from ockg.detector.results import Alarm, Localization, Notice
+from ockg.detector.settings import Settings
+from ockg.detector.state import stored
+
+# A jump that scores this many times the open incidents' recent ones is new, wherever it is.
+_ESCALATION = 2.5
+# Trouble comes in clusters. After an incident the threshold is this much higher, and sinks back
+# within this many windows, or a tenth of `false_alarm_every`.
+_WARINESS, _WARY_WINDOWS = 2.5, 50
+# An incident older than this many windows takes in other nodes only for a slow change.
+_YOUNG = 3
+
+
+class Events(NamedTuple):
+    alarm: Alarm | None = None
+    localization: Localization | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+@stored("Incidents")
+@dataclass
+class Incidents:
+    holds: Holds
+    open: list[Incident] = field(default_factory=list)
+    jump: float = 0.0
+    """the open incidents' highest score at the shortest span, fading by half in a window"""
+    last_end: int | None = None
+
+    def threshold(self, step: int, settings: Settings) -> float:
+        usual = settings.threshold or threshold_for(settings.false_alarm_every)
+        if settings.threshold or self.last_end is None:
+            return usual
+        lasting = min(_WARY_WINDOWS * settings.pace, settings.false_alarm_every / 10)
+        return usual + _WARINESS * max(1 - (step - self.last_end) / lasting, 0)
+
+    def update(self, now: Moment, score: float, threshold: float) -> Events:
+        alarm, notices = self._decide(now, score, threshold) if score > threshold else (None, [])
+        if not self.open:
+            return Events()
+        localization = self.localize(now)
+        for incident in list(self.open):
+            incident.acquit(self.holds, now)
+            if outcome := incident.outcome(self.holds, now):
+                notices.append(self._resolve(incident, outcome, now))
+        self.jump *= 0.5 ** (1 / now.pace) if self.open else 0
+        return Events(alarm, localization, tuple(notices))
+
+    def localize(self, now: Moment, early: bool = False) -> Localization | None:
+        """The oldest alarm whose time has come, or with `early` the oldest that waits."""
+        for incident in self.open:
+            if incident.localize_at and (early or incident.localize_at <= now.step):
+                taken = np.any([other.told | (other.scores > 0) for other in self.open], axis=0)
+                return incident.localize(taken, self.holds, now)
+        return None
+
+    def _decide(
+        self, now: Moment, score: float, threshold: float
+    ) -> tuple[Alarm | None, list[Notice]]:
+        """Held nodes are no news, unless they have jumped much further."""
+        escalated, news = self._escalates(now, threshold), now.findings
+        if self.holds.any and not escalated:
+            news = news.without(self.holds.held)
+        over = now.calibration.by_span(news) > threshold
+        if not over.any():
+            return None, []
+        span = int(over.argmax())
+        scores = news.node_scores(span)
+        if not len(suspects := foremost(scores, now)[0]):
+            suspects = scores.argmax(0, keepdims=True)
+        alarm, incident = None, None if escalated else self._owner(suspects, span, now)
+        if incident is None:
+            alarm = Alarm(now.step, score, threshold, now.context.names_of(suspects))
+            self.open.append(incident := Incident.begin(now.step, span, now))
+        incident.scores[suspects] = np.maximum(incident.scores, scores)[suspects]
+        incident.take_in(suspects, span, now.step, self.holds, now)
+        # Nodes that are found about as soon as the first ones are left to the localization.
+        early = incident.localize_at and now.step - incident.alarm_step <= now.reach(span)
+        if early or not len(joined := suspects[~incident.told[suspects]]):
+            return alarm, []
+        incident.told[joined] = True
+        return None, [
+            about_incident(now.step, "spreading", incident.alarm_step, joined, now.context)
+        ]
+
+    def _escalates(self, now: Moment, threshold: float) -> bool:
+        jump, usual = float(now.calibration.by_span(now.findings)[0]), max(self.jump, threshold)
+        self.jump = max(self.jump, jump)
+        return jump > _ESCALATION * usual and not any(
+            incident.localize_at or incident.is_returning(now) for incident in self.open
+        )
+
+    def _owner(self, suspects: Ints, span: int, now: Moment) -> Incident | None:
+        """The open incident that has most of the suspects, or lies beside them, or is as old."""
+        near = now.context.network.beside(suspects)
+        near[suspects] = True
+
+        def claim(incident: Incident) -> tuple[float, bool, bool]:
+            share = float(np.isin(suspects, incident.nodes).mean())
+            moving = span > SLOW or now.step - incident.last_move <= 2 * now.pace + LAGS
+            as_old = now.step - incident.last_spread <= now.reach(span) + now.pace // 2
+            if span < SLOW and now.step - incident.alarm_step > _YOUNG * now.pace:
+                moving = as_old = False
+            return share * (share >= 0.5), moving and bool(near[incident.nodes].any()), as_old
+
+        return max((one for one in self.open[::-1] if any(claim(one))), key=claim, default=None)
+
+    def _resolve(self, incident: Incident, outcome: str, now: Moment) -> Notice:
+        self.open.remove(incident)
+        self.last_end = now.step
+        if incident.span >= SLOW:
+            # The stream does drift, so the slow rise that led to this is part of its record.
+            now.calibration.vouch()
+        nodes = np.flatnonzero(incident.told)
+        return about_incident(now.step, outcome, incident.alarm_step, nodes, now.context)
