@@ -66,7 +66,7 @@ function drawTradeoff({ known, own, rates }) {
     x: spots.map((spot) => Math.log1p(spot.false)), y: spots.map(({ found }) => found),
     mode: "lines+markers+text", cliponaxis: false, hoverinfo: "text",
     text: spots.map((spot) => spot.rates.map((rate) => short(rate) + (rate === own.rate ? " (this run)" : "")).join(", ")),
-    textposition: spots.map((spot, i) => (spots[i - 1]?.found === spot.found && i % 2 ? "bottom right" : "top right")),
+    textposition: spots.map((spot, i) => (spots[i - 1]?.found === spot.found && i % 2 ? "top right" : "bottom right")),
     textfont: { color: colour("text") },
     hovertext: spots.map((spot) => `${whole(spot.found)} found, ${count(spot.false, "false alarm")}`),
     line: { color: colour("node"), width: 1.5 },
@@ -78,7 +78,7 @@ function drawTradeoff({ known, own, rates }) {
     dragmode: false,
     xaxis: axis({ title: title("false alarms"), tickvals: ticks.map(Math.log1p), ticktext: ticks.map(whole), range: [-0.08, 1.25 * Math.log1p(most)], fixedrange: true }),
     yaxis: axis({
-      title: title(`found, of ${whole(known.length)}`), range: [-0.12 * known.length, 1.14 * known.length],
+      title: title(`found, of ${whole(known.length)}`), range: [-0.16 * known.length, 1.14 * known.length],
       dtick: Math.ceil(known.length / 5), fixedrange: true,
     }),
   });

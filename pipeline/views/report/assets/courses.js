@@ -9,14 +9,14 @@ function coursesOf(view, clock, incident, signals) {
   return incident.examples.flatMap(({ node, feature, move, n_features: total }) => {
     const series = courses.series.find((each) => each.node === node && each.feature === feature);
     if (!series) return [];
-    const middle = ((courses.width - 1) * clock.tick) / 2;
-    const coarse = clock.positions(courses).map((position, i) => [position + middle, series.low[i], (series.high ?? series.low)[i]]);
+    const ends = courses.width > 1 ? [0, (courses.width - 1) * clock.tick] : [0];
+    const coarse = clock.positions(courses).flatMap((start, i) => ends.map((end) => [start + end, series.low[i], (series.high ?? series.low)[i]]));
     // Around the change, the page has every reading.
     const values = signals?.nodes.find((each) => each.node === node)?.features.find(({ name }) => name === feature)?.values ?? [];
     const fine = values.map((value, i) => [clock.positions(signals)[i], value, value]);
     const points = !fine.length ? coarse : [
-      ...coarse.filter(([position]) => position + middle < fine[0][0]), ...fine,
-      ...coarse.filter(([position]) => position - middle > fine.at(-1)[0]),
+      ...coarse.filter(([position]) => position < fine[0][0]), ...fine,
+      ...coarse.filter(([position]) => position > fine.at(-1)[0]),
     ];
     const name = [shorten(view.network.names[node], 40), total > 1 && featureName(feature, total)].filter(Boolean).join(" · ");
     return [{ name, move, points, stride: courses.width * clock.tick }];

@@ -126,7 +126,7 @@ class Timeline {
       annotations: labels.map((label) => ({ ...label, showarrow: false })),
     }, this.events);
 
-    const notes = [`${courses.length ? "Under the incidents, the readings of a few of this one's nodes. " : ""}A circle on the score is an alarm.`];
+    const notes = [`${courses.length ? "Under the incidents, the readings of a few of this one's nodes; a band is their range. " : ""}A circle on the score is an alarm.`];
     if (rows.flat().length > 1) notes.push(`At the bottom, a row for each node${view.alarms.length ? ", changed ones on top" : ""}: the stronger the colour, the more unusual.`);
     if (view.backtest) notes.push("Known incidents are shaded, and hollow if missed.");
     if (heat.z.some((row) => row.includes(null))) notes.push("Grey is no score.");
