@@ -2,9 +2,11 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from harness import terminal
+from ockg.pipeline import detect
 from ockg.topics import Alarm, Localization, Notice, decode
 from tests.pipeline.files.recordings.samples import save, table
 
@@ -56,6 +58,28 @@ def test_an_alarm_at_the_very_end_is_still_localized(ockg, plant, tmp_path):
     save(tmp_path, table(rows[: step + 2]), "plant.csv")
     events = map(decode, ockg(*DETECT, "--json").out.splitlines())
     assert [(type(event), event.step) for event in events] == [(Alarm, step), (Localization, step)]
+
+
+def test_each_incident_is_told_to_its_end(ockg, tmp_path):
+    values = np.random.default_rng(0).normal(size=(700, 6))
+    values[220:228, 0] += 9
+    values[350:, 2] += 9
+    values[690:, 5] += 9
+    save(tmp_path, table([[*"abcdef"], *values.round(3)]), "plant.csv")
+    out, err = ockg("detect", "plant.csv", "--window", 10)
+    rows = [line.split() for line in out.splitlines() if line[:1].islower()]
+    assert [row[0] for row in rows] == [
+        *("alarm", "change", "resolved") * 2,
+        "alarm",
+        "change",
+        "open",
+    ]
+    assert (rows[2][2], rows[5][2]) == ("recovered:", "new")
+    assert "1 recovered, 1 became the new normal, 1 still open" in err
+    alarms = detect(tmp_path / "plant.csv", window=10).alarms
+    assert list(alarms["status"]) == ["recovered", "new_normal", "open"]
+    assert list(alarms["origin"]) == [*"acf"]
+    assert list(alarms["end_step"][:2]) == [int(rows[2][1]), int(rows[5][1])]
 
 
 def test_notices_join_the_json_only_when_asked(ockg, plant):

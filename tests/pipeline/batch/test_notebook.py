@@ -157,10 +157,7 @@ def test_the_back_test_at_another_rate_is_what_a_run_at_that_rate_gives(wide):
     assert known.delay == run.alarms["step"][0] - 120
     pairs = [(CHANGE, wide.index[-1])]
     eager = detect(wide, GRAPH, labels=pairs, false_alarm_every=100, **SETTINGS)
-    tried, own = (
-        each.rates.set_index("false_alarm_every").loc[100].drop("median_delay")
-        for each in (run, eager)
-    )
+    tried, own = (each.rates.set_index("false_alarm_every").loc[100] for each in (run, eager))
     pd.testing.assert_series_equal(tried, own)
 
 
