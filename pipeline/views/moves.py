@@ -58,6 +58,12 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:,.{digits}g}"
 
 
+def distinct(first: float, second: float) -> tuple[str, str]:
+    """With enough digits for the two to differ."""
+    digits = next((d for d in range(3, 10) if number(first, d) != number(second, d)), 3)
+    return number(first, digits), number(second, digits)
+
+
 def _size(change: FeatureChange, measure: str) -> float:
     """How far a measure moved, in the feature's spreads."""
     before, after = _pair(change, measure)
@@ -75,10 +81,4 @@ def _pair(change: FeatureChange, measure: str) -> tuple[float, float]:
 
 def _figures(change: FeatureChange) -> str:
     measures = [measure for measure in _MEASURES if measure in change.moved]
-    return ", ".join(f"{measure} {_from_to(*_pair(change, measure))}" for measure in measures)
-
-
-def _from_to(before: float, after: float) -> str:
-    """With enough digits for the two to differ."""
-    digits = next((d for d in range(3, 10) if number(before, d) != number(after, d)), 3)
-    return f"{number(before, digits)} -> {number(after, digits)}"
+    return ", ".join(f"{each} {' -> '.join(distinct(*_pair(change, each)))}" for each in measures)

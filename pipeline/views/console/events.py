@@ -16,7 +16,7 @@ from ockg.pipeline.core.incidents import (
 from ockg.pipeline.names import counted
 from ockg.pipeline.text import printable
 from ockg.pipeline.views.console.status import note, write_lines
-from ockg.pipeline.views.moves import number, what_moved
+from ockg.pipeline.views.moves import distinct, number, what_moved
 from ockg.topics.events import Alarm, Localization, Notice
 
 _OUTCOMES = {
@@ -100,7 +100,7 @@ class EventPrinter:
         return f"{event:<9}  {graph}{step:>7}  {time}{what}"
 
     def _alarm(self, alarm: Alarm) -> str:
-        what = f"score {number(alarm.score)} above {number(alarm.threshold)}"
+        what = f"score {' above '.join(distinct(alarm.score, alarm.threshold))}"
         return f"{what}, suspects {self._some(alarm.nodes)}" if alarm.nodes else what
 
     def _change(self, found: Localization) -> str:
@@ -112,8 +112,9 @@ class EventPrinter:
         return what
 
     def _some(self, nodes: Sequence[str]) -> str:
-        more = f" and {len(nodes) - _MOST_LISTED} more" if len(nodes) > _MOST_LISTED else ""
-        return ", ".join(self._labels.get(node, node) for node in nodes[:_MOST_LISTED]) + more
+        listed = nodes[:_MOST_LISTED] if len(nodes) > _MOST_LISTED + 1 else nodes
+        more = f" and {len(nodes) - len(listed)} more" if len(listed) < len(nodes) else ""
+        return ", ".join(self._labels.get(node, node) for node in listed) + more
 
     def _node_lines(self, found: Localization) -> list[str]:
         ranked = by_origin(found)
@@ -134,7 +135,7 @@ class EventPrinter:
             )
             first, *more = what_moved(changed)
             lines += [start + first, *(" " * len(start) + move for move in more)]
-        return lines + _wrapped([printable(changed.node) for changed in others])
+        return lines + _wrapped([printable(self._labels.get(c.node, c.node)) for c in others])
 
 
 def readable_time(moment: datetime) -> str:

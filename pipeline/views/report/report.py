@@ -1,6 +1,6 @@
 """Collects a run as it goes, and writes it as a page."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,13 +9,19 @@ import networkx as nx
 
 from ockg.detector.settings import Settings
 from ockg.pipeline.core.backtest import Backtest, Tally
-from ockg.pipeline.core.incidents import Finding
+from ockg.pipeline.core.incidents import Finding, Incident
 from ockg.pipeline.core.join.values import Snapshot
 from ockg.pipeline.outputs import writing
 from ockg.pipeline.text import printable
-from ockg.pipeline.views.report.courses import Courses
+from ockg.pipeline.views.report.courses import MOST_DRAWN, Courses, Shift
 from ockg.pipeline.views.report.page import render_page
-from ockg.pipeline.views.report.signals import RecentReadings, Signals, reach
+from ockg.pipeline.views.report.signals import (
+    MOST_NODES,
+    RecentReadings,
+    Signals,
+    change_time,
+    reach,
+)
 from ockg.pipeline.views.report.view import GraphView
 from ockg.topics import Localization, Score
 
@@ -84,7 +90,11 @@ class Report:
         view = self._view.to_json()
         view["timed"] &= self._timed
         view["run"] = {"steps": self._steps, "ts": self._first_ts, **self._about}
-        view["courses"] = self._courses.to_json(self._examples(), self._view.index)
+        lasting = self._lasting()
+        for incident in view["alarms"]:
+            shift = lasting.get(incident["id"])
+            incident["lasting"] = shift and self._describe_shift(shift)
+        view["courses"] = self._courses.to_json(self._examples(lasting), self._view.index)
         view["backtest"] = self.backtest and _describe_backtest(self.backtest)
         return render_page(view["name"], {"view": view, "signals": signals})
 
@@ -93,10 +103,38 @@ class Report:
         with writing(path):
             path.write_text(page, encoding="utf-8")
 
-    def _examples(self) -> Iterator[tuple[str, str]]:
+    def _lasting(self) -> dict[str, Shift]:
+        """What stayed changed need not be what changed first: a plant's controls undo much."""
+        entries = self._view.log.entries.values()
+        incidents = [entry.incident for entry in entries if entry.status != "recovered"]
+        shifts = ((each.alarm.id, self._late_shift(each)) for each in incidents[:MOST_DRAWN])
+        return {alarm_id: shift for alarm_id, shift in shifts if shift}
+
+    def _late_shift(self, incident: Incident) -> Shift | None:
+        """Of its last third, against as long a time before it as the warm-up took."""
+        start, _ = change_time(incident)
+        end = incident.end.step + 1 if incident.end else self._steps
+        before = range(start - self._view.settings.warmup_steps, start)
+        nodes = [*incident.nodes, *incident.joined][:MOST_NODES]
+        late = range(start + 2 * (end - start) // 3, end)
+        return self._courses.largest_shift(nodes, self._view.index, before, late)
+
+    def _describe_shift(self, shift: Shift) -> dict[str, Any]:
+        return {
+            "node": self._view.index[shift.node],
+            "move": "up" if shift.is_up else "down",
+            "feature": printable(shift.feature),
+            "n_features": len(self._courses.features),
+        }
+
+    def _examples(self, lasting: Mapping[str, Shift]) -> Iterator[tuple[str, str]]:
         """Every incident's first example comes before any second one."""
-        for rank in zip_longest(*(entry.examples for entry in self._view.log.entries.values())):
-            yield from ((each.node, each.change.feature) for each in rank if each)
+        by_incident = (
+            [(shift.node, shift.feature) for shift in [lasting.get(alarm_id)] if shift]
+            + [(each.node, each.change.feature) for each in entry.examples]
+            for alarm_id, entry in self._view.log.entries.items()
+        )
+        return (each for rank in zip_longest(*by_incident) for each in rank if each)
 
     def _add_snapshot(self, snapshot: Snapshot) -> None:
         for alarm_id in [key for key, step in self._due.items() if step < self._steps]:

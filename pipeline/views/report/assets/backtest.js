@@ -13,7 +13,7 @@ function showBacktest(view, clock, onChoose, onMissed) {
   const { known, own, rates } = view.backtest;
   const finder = (each) => view.alarms.find(({ step }) => step === each.alarm_step);
   const delay = (each) => (each.alarm_step === null ? null : each.alarm_step - each.start.step);
-  const late = (each) => (!delay(each) ? "at once" : finder(each) ? `${clock.between(each.start, finder(each))} late` : "");
+  const late = (each, by = finder(each)) => by && `${delay(each) ? `${clock.between(each.start, by)} late` : "at once"}, by #${by.number}`;
   const after = ({ step, ts }) => ({ step: step + 1, ts: ts + view.timeline.interval });
   fillTable("known", [
     { title: "Name", cell: ({ name }) => shorten(name, 36), key: ({ name }) => name },

@@ -2,11 +2,13 @@
 
 const COURSE_HEIGHT = 62;
 
-/** For each of the incident's examples whose course the page holds: its name and its points. */
+/** For the incident's examples and its most lasting change, where the page holds them: a name and points. */
 function coursesOf(view, clock, incident, signals) {
   const { courses } = view;
   if (!courses || !incident) return [];
-  return incident.examples.flatMap(({ node, feature, move, n_features: total }) => {
+  const { examples, lasting } = incident;
+  const isNew = lasting && !examples.some(({ node, feature }) => node === lasting.node && feature === lasting.feature);
+  return [...examples, ...(isNew ? [lasting] : [])].flatMap(({ node, feature, move, n_features: total }) => {
     const series = courses.series.find((each) => each.node === node && each.feature === feature);
     if (!series) return [];
     const ends = courses.width > 1 ? [0, (courses.width - 1) * clock.tick] : [0];

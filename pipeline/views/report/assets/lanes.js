@@ -29,7 +29,7 @@ class Lanes {
   }
 
   get axis() {
-    const ticktext = [...(this.first ? ["known"] : []), "incidents"];
+    const ticktext = this.first ? ["known", "detected"] : ["incidents"];
     return { range: [this.count - 0.5, -0.5], tickvals: [...ticktext.keys()], ticktext, showgrid: false, tickfont: { color: colour("text") } };
   }
 
@@ -44,7 +44,7 @@ class Lanes {
     const { names } = view.network;
     const incidents = this.bars.map(({ incident, span, lane }) => ({
       span, lane, id: incident.id, color: colour(incident.status), isFaint: chosen && incident !== chosen,
-      texts: [`#${incident.number} ${STATUSES[incident.status]}`, `#${incident.number}`],
+      texts: [`#${incident.number} ${ENDINGS[incident.status]}`, `#${incident.number} ${STATUSES[incident.status]}`, `#${incident.number}`],
       hover: `<b>#${incident.number}, ${STATUSES[incident.status]}</b><br>${clock.name(began(incident))}<br>${plotText(names[incident.nodes[0]] ?? "")}`,
     }));
     const known = this.knownSpans.map((span, i) => {
@@ -55,19 +55,7 @@ class Lanes {
         hover: `<b>${plotText(name)}: ${result}</b><br>${clock.name(start)}`,
       };
     });
-    return [this.trace([...this.afterlife(chosen), ...known], range, pixel), { ...this.trace(incidents, range, pixel), meta: "incidents" }];
-  }
-
-  /** A change that became normal goes on, at least until one of its first nodes changes again. */
-  afterlife(chosen) {
-    if (chosen?.status !== "new_normal") return [];
-    const { clock, view } = this;
-    const own = chosen.nodes.slice(0, 3);
-    const next = view.alarms.find((other) => began(other).ts > chosen.end.ts && own.some((node) => other.nodes.includes(node)));
-    const { span, lane } = this.bars.find(({ incident }) => incident === chosen);
-    const words = "not back to the old normal";
-    const end = clock.position(next ? began(next) : view.timeline.latest);
-    return [{ span: [span[1], end], lane, color: colour("new_normal"), isHollow: true, texts: [words], hover: words }];
+    return [this.trace(known, range, pixel), { ...this.trace(incidents, range, pixel), meta: "incidents" }];
   }
 
   trace(all, range, pixel) {

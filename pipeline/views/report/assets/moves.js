@@ -22,6 +22,7 @@ const MOVES = {
 };
 
 const STATUSES = { open: "still open", new_normal: "new normal", recovered: "recovered", unknown: "end not recorded" };
+const ENDINGS = { ...STATUSES, new_normal: "became the new normal", unknown: "with no recorded end" };
 
 function toned(className, tone, text) {
   const element = el("span", { className }, text);

@@ -6,17 +6,17 @@ const bold = (text) => el("b", {}, text);
 function tellRun(view, clock) {
   const { alarms: incidents, network } = view;
   if (!incidents.length) return tellCalm(view);
-  const words = { ...STATUSES, new_normal: "became the new normal", unknown: "with no recorded end" };
   // An only incident is the whole story.
   if (incidents.length === 1) return ["", ""];
   const counts = new Map(tally(incidents.map(({ status }) => status)));
   const share = (n) => (n < incidents.length ? whole(n) : n > 2 ? "all" : "both");
-  const ends = Object.keys(words).filter((status) => counts.has(status)).map((status) => `${share(counts.get(status))} ${words[status]}`);
+  const ends = Object.keys(ENDINGS).filter((status) => counts.has(status)).map((status) => `${share(counts.get(status))} ${ENDINGS[status]}`);
   const headline = `${count(incidents.length, "incident")}: ${ends.join(", ")}`;
   const top = strongest(incidents);
   const story = [`The strongest is #${top.number}, which began ${clock.at} ${clock.name(began(top))}${clock.zone}.`];
   const [source, n] = tally(incidents.flatMap(({ nodes }) => nodes.slice(0, 1)))[0] ?? [];
   if (n > 1 && network.names.length > 1) story.push(`${shorten(network.names[source], 60)} is the most likely source of ${whole(n)} of them.`);
+  if (view.run && !counts.has("open")) story.push("None was open when the recording ended.");
   return [headline, story.join(" ")];
 }
 
@@ -37,8 +37,8 @@ function tellCalm({ timeline, run, warmup }) {
 
 function tellBacktest({ known, own }) {
   const late = own.delay === null ? "" : `, with a median delay of ${count(own.delay, "snapshot")}`;
-  const asked = own.asked === null ? "" : `, where the settings ask for about ${number(own.asked, 2)}`;
-  const repeats = own.repeats ? `, and ${count(own.repeats, "repeat")}` : "";
+  const asked = own.asked === null ? "" : ` (about ${number(own.asked, 2)} expected by chance at these settings)`;
+  const repeats = own.repeats ? ` and ${count(own.repeats, "repeated or late alarm")}` : "";
   return ["It found ", bold(`${whole(own.found)} of your ${count(known.length, "known incident")}`), `${late}. `,
     "Besides, it raised ", bold(own.false ? count(own.false, "false alarm") : "no false alarm"), `${asked}${repeats}.`];
 }
@@ -50,7 +50,8 @@ function incidentHeadline(view, clock, incident) {
   const when = `${clock.at} ${clock.name(began(incident))}${clock.zone}`;
   if (!change) return `${place}Alarm ${when}`;
   const who = nodes.length > 1 ? `${whole(nodes.length)} of ${whole(names.length)} nodes` : shorten(names[nodes[0]] ?? "Something", 60);
-  return `${place}${who} changed ${when}`;
+  const later = incident.joined.length ? `, and ${whole(incident.joined.length)} more later` : "";
+  return `${place}${who} changed ${when}${later}`;
 }
 
 /** Four questions, each with its answer as text and elements. */
@@ -60,8 +61,12 @@ function account(view, clock, incident) {
     ["What happened", tellWhat(incident, name)],
     ["Where", tellWhere(clock, incident, name)],
     ["How it was caught", tellAlarm(view, clock, incident)],
-    ["Is it over?", tellEnd(view, clock, incident)],
+    ["Is it over?", [...tellEnd(view, clock, incident), ...tellLasting(incident, name)]],
   ];
+}
+
+function signalName({ node, move, feature, n_features: total }, name) {
+  return [glyph(move), name(node), total > 1 && ` (${featureName(feature, total)})`];
 }
 
 function tellWhat(incident, name) {
@@ -71,10 +76,7 @@ function tellWhat(incident, name) {
   const kinds = kindsOf(incident).filter(([move]) => !isMinor(move));
   const counts = listed(kinds.map(([move, n], i) => `${i ? whole(n) : count(n, "node")} ${MOVES[move].did}`));
   const told = examples.filter(({ move }, i) => examples.findIndex((each) => each.move === move) === i).slice(0, 2);
-  const sentences = told.flatMap((example) => {
-    const feature = example.n_features > 1 ? ` (${featureName(example.feature, example.n_features)})` : "";
-    return [glyph(example.move), name(example.node), `${feature} ${figures(example.move, example)}. `];
-  });
+  const sentences = told.flatMap((example) => [...signalName(example, name), ` ${figures(example.move, example)}. `]);
   return [(nodes.length > 1 || !told.length) && `${counts || "Neighbouring nodes shifted a little together"}. `, ...sentences];
 }
 
@@ -104,6 +106,13 @@ function tellAlarm(view, clock, incident) {
   const { known, verdict } = againstKnown(view, incident);
   if (known) return [...words, "It is your known incident ", bold(shorten(known.name, 60)), "."];
   return [...words, verdict === "repeat" ? "It repeats an alarm, or comes late, for a known incident." : "It matches none of your known incidents."];
+}
+
+function tellLasting(incident, name) {
+  const { lasting } = incident;
+  if (!lasting) return [];
+  const how = `${movesOf(incident).size > 1 ? "furthest " : ""}${lasting.move === "up" ? "above" : "below"}`;
+  return [" ", ...signalName(lasting, name), ` stayed ${how} its old level.`];
 }
 
 function tellEnd(view, clock, incident) {

@@ -37,14 +37,14 @@ function number(value, digits = 3) {
   return value.toLocaleString("en-US", { maximumSignificantDigits: significant });
 }
 
-/** Two figures, each to about three digits of their difference: finer ones would be noise. */
+/** Two figures, each to about two digits of their difference: finer ones would be noise. */
 function beforeAfter(pair) {
   const magnitude = (value) => Math.floor(Math.log10(Math.abs(value)));
   const scale = Math.abs(pair[1] - pair[0]);
   return pair.map((value) => {
     if (!value || !scale) return number(value);
     if (Math.abs(value) < 1e-9 * scale) return "0";
-    return number(value, Math.min(Math.max(3 + magnitude(value) - magnitude(scale), 2), 15));
+    return number(value, Math.min(Math.max(2 + magnitude(value) - magnitude(scale), 2), 15));
   });
 }
 

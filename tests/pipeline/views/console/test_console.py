@@ -69,8 +69,13 @@ def test_the_most_likely_source_and_its_region_come_first(capsys):
 
 def test_every_changed_node_is_named(capsys):
     nodes = [f"node-{i}" for i in range(100)]
-    EventPrinter().show(localization(*nodes))
-    assert set(nodes) <= set(capsys.readouterr().out.replace(",", " ").split())
+    EventPrinter(labels={"node-99": "Last"}).show(localization(*nodes))
+    assert {*nodes[:-1], "Last"} <= set(capsys.readouterr().out.replace(",", " ").split())
+
+
+def test_a_score_just_above_its_threshold_looks_so(capsys):
+    EventPrinter().show(Alarm("a", "plant", 158, WHEN, 12.34, 12.31, (*"abcde",)))
+    assert "score 12.34 above 12.31, suspects a, b, c, d, e\n" in capsys.readouterr().out
 
 
 def test_control_characters_are_spelled_out(capsys):

@@ -77,7 +77,7 @@ def test_it_opens_on_the_strongest_change_and_follows_the_user(show):
     ("outcome", "answer", "remark"),
     [
         ("recovered", "Yes, it recovered. The readings were back", None),
-        ("new_normal", "new normal at 2024-03-01 01:40, after 20 minutes", "change became normal"),
+        ("new_normal", "01:40, after 20 minutes. ▲n3 stayed furthest above", "became normal"),
         (None, "No. It was still open when the recording ended", "the incident is still open"),
     ],
 )
@@ -139,7 +139,9 @@ def test_the_back_test(show):
     page = tab.page
     expect(page.locator("#tested")).to_contain_text("1 of your 2 known incidents")
     expect(page.locator("#incidents td:last-child")).to_have_text([HOSTILE[0], "false alarm"])
-    expect(page.locator("#known td:last-child")).to_have_text(["Found5 minutes late", "Missed"])
+    expect(page.locator("#known td:last-child")).to_have_text(
+        ["Found5 minutes late, by #1", "Missed"]
+    )
     assert tab.plot("#timeline", "plot.layout.shapes[2].path").startswith("M2024-03-01_01:17:30")
     assert tab.plot("#tradeoff", "[plot.data[0].text, plot.data[0].y]") == [
         ["100", "10K (this run)"],

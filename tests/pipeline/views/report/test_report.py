@@ -130,6 +130,26 @@ def test_a_localization_may_arrive_before_its_alarm(page):
     assert (alarm["change"]["step"], alarm["nodes"], alarm["peak"]) == (80, [2, 3], None)
 
 
+@pytest.mark.parametrize(
+    ("outcome", "shift", "lasting"),
+    [("new_normal", -20, "down"), (None, 20, "up"), (None, 0, None), ("recovered", 20, None)],
+)
+def test_the_signal_that_stayed_changed_is_named_and_drawn(page, outcome, shift, lasting):
+    run = Run(changes={80: [2, 3, 4, 5]}, outcomes={80: outcome}, features=("a", "b"), missing=0.1)
+    report = Report(run.name, run.graph, run.settings)
+    report.add_events([run.spread(80, "n7")])
+    for snapshot, verdict in run:
+        snapshot.values[2, 0] = 1
+        snapshot.values[3, 0] = np.nan
+        snapshot.values[7, 0] += shift * (verdict.step >= 85)
+        report.add(snapshot, verdict)
+    view = data_of(report, page)["view"]
+    expected = lasting and {"node": 7, "move": lasting, "feature": "a", "n_features": 2}
+    assert view["alarms"][0]["lasting"] == expected
+    drawn = {(each["node"], each["feature"]) for each in view["courses"]["series"]}
+    assert ((7, "a") in drawn) == bool(lasting)
+
+
 def test_writing_midway_does_not_spoil_the_end(page):
     run = Run()
     report = Report(run.name, run.graph, run.settings)
