@@ -47,10 +47,11 @@ class Nougat:
 def _scan_filter(network: Network) -> Floats:
     """Gain min(1, √(ρ/e)) at the Laplacian's eigenvalue e, for ρ the smallest one above zero.
 
-    The constant signal is filtered out, except on isolated nodes, where it is all there is.
+    The constant signal passes whole. Without it, the nodes that did not change would score as high
+    as those that did wherever they are about half.
     """
     values, vectors = np.linalg.eigh(network.dense_laplacian())
     varying = values > 1e-9 * network.mean_degree
-    values, vectors = values[varying], vectors[:, varying]
-    smoothing = (vectors * np.sqrt(values[:1] / values)) @ vectors.T
-    return np.asarray(smoothing + np.diag(network.degrees == 0))
+    gains = np.ones(len(values))
+    gains[varying] = np.sqrt(values[varying][:1] / values[varying])
+    return np.asarray((vectors * gains) @ vectors.T)

@@ -5,7 +5,7 @@ import pytest
 
 from harness.terminal import ockg
 from ockg.detector import Alarm, ChangedNode, Localization, Result
-from ockg.pipeline.study.evaluation.changes import change_trials
+from ockg.pipeline.study.evaluation.changes import ChangeTrial, change_trials
 from ockg.pipeline.study.evaluation.false_alarms import CalmTrial
 from ockg.pipeline.study.evaluation.measures import measure, ranking
 from ockg.pipeline.study.evaluation.published import PUBLISHED
@@ -71,3 +71,9 @@ def test_the_command_prints_a_table_draws_the_curves_and_resumes(tmp_path):
     again = ockg(*command)
     assert "7 of 7 trials are already" in again.stderr
     assert again.stdout == first.stdout
+
+
+def test_nougat_ranks_a_shifted_neighbourhood_about_as_published():
+    runs = ChangeTrial("IIa", 50, "nougat", 10, 0, 0).run()
+    published = PUBLISHED["IIa", 50, "nougat"][1]
+    assert np.mean([run["auc"] for run in runs]) == pytest.approx(published, abs=0.12)
