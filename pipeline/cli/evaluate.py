@@ -13,14 +13,23 @@ _QUICK_RUNS, _FULL_RUNS = 5, 50
 
 
 @click.command()
+@click.argument(
+    "folder", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path)
+)
 @click.option(
     "--study",
-    type=click.Choice(["changes", "false-alarms"]),
+    type=click.Choice(["changes", "false-alarms", "incidents"]),
     default="changes",
     show_default=True,
-    help="The paper's table, or alarms counted on change-free streams.",
+    help="The paper's table, alarms counted on change-free streams, or the labelled incidents "
+    "found in FOLDER.",
 )
-@click.option("--quick", is_flag=True, help="Few runs at the smallest windows: a minute or two.")
+@click.option(
+    "--quick",
+    is_flag=True,
+    help="A minute or two: few runs at the smallest windows, or for incidents, only the whole "
+    "detector and its peers.",
+)
 @click.option(
     "--scenario",
     "scenarios",
@@ -45,6 +54,7 @@ _QUICK_RUNS, _FULL_RUNS = 5, 50
     help="Folder for the results. A stopped study resumes from it.",
 )
 def command(
+    folder: Path | None,
     study: str,
     quick: bool,
     scenarios: tuple[str, ...],
@@ -53,19 +63,37 @@ def command(
     jobs: int | None,
     out: Path,
 ) -> None:
-    """Measure detection quality on simulated streams, beside the paper's figures."""
+    """Measure detection quality on simulated streams, or on labelled recordings.
+
+    FOLDER, for --study incidents, is a collection or a folder of them. A collection has cases.csv
+    (case, window, warmup, season), incidents.csv (case, start, end, nodes), and for each case
+    CASE.csv.gz, with a column a node, and CASE.edges.csv.
+    """
+    if study == "incidents" and not folder:
+        raise click.UsageError("--study incidents needs the FOLDER of labelled recordings.")
+    if folder and study != "incidents":
+        raise click.UsageError("A FOLDER goes with --study incidents.")
+    if folder and (scenarios or runs):
+        raise click.UsageError("--scenario and --runs are for simulations, not for recordings.")
+
     import orjson
 
     from ockg.pipeline.study.evaluation import summary
     from ockg.pipeline.study.evaluation.changes import change_trials
     from ockg.pipeline.study.evaluation.curves import roc_page
     from ockg.pipeline.study.evaluation.false_alarms import calm_trials
+    from ockg.pipeline.study.evaluation.incidents import incident_trials
+    from ockg.pipeline.study.evaluation.labelled import read_cases
     from ockg.pipeline.study.evaluation.runner import run_trials
     from ockg.pipeline.views.console.status import note, write_lines
 
     pages = {}
     with sigterm_interrupts():
-        if study == "changes":
+        if folder:
+            cases = read_cases(folder)
+            rows = summary.incident_rows(run_trials(incident_trials(cases, quick), out, jobs))
+            write_lines(summary.incident_table(rows), sys.stdout)
+        elif study == "changes":
             runs = runs or (_QUICK_RUNS if quick else _FULL_RUNS)
             trials = change_trials(dict.fromkeys(scenarios or SCENARIO_NAMES), runs, seed, quick)
             cells = summary.by_cell(run_trials(trials, out, jobs))

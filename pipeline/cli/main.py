@@ -23,7 +23,7 @@ COMMANDS = {
     "topics": "Create or describe the topics.",
     "broker": "Run a local Apache Kafka until interrupted.",
     "simulate": "Write one of the paper's scenarios as a recording.",
-    "evaluate": "Measure detection quality on the paper's scenarios.",
+    "evaluate": "Measure detection quality on simulations or labelled recordings.",
 }
 # They are ended by Unix signals, and a worker passes sockets between its processes.
 _UNIX_COMMANDS = ("demo", "notify", "run")

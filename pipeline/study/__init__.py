@@ -1,1 +1,1 @@
-"""Made-up streams whose truth is known: their `simulation`, the `evaluation` and the `demo`."""
+"""Streams whose truth is known: a `simulation` of them, the `evaluation` and the `demo`."""

@@ -1,1 +1,1 @@
-"""How well the detector does on made-up streams whose truth is known."""
+"""How well the detector does where the truth is known: made-up streams, labelled recordings."""

@@ -13,9 +13,10 @@ from ockg import detector
 from ockg.pipeline.outputs import writing
 from ockg.pipeline.study.evaluation.changes import ChangeTrial
 from ockg.pipeline.study.evaluation.false_alarms import CalmTrial
+from ockg.pipeline.study.evaluation.incidents import IncidentTrial
 from ockg.pipeline.views.console import note, progress
 
-Trial = TypeVar("Trial", ChangeTrial, CalmTrial)
+Trial = TypeVar("Trial", ChangeTrial, CalmTrial, IncidentTrial)
 
 
 def run_trials(
@@ -59,6 +60,7 @@ def _keep(runs: list[dict[str, Any]], path: Path) -> None:
 
 
 def _code_digest() -> str:
-    """Results of another version of the detector are not reused."""
-    sources = sorted(Path(detector.__file__).parent.rglob("*.py"))
+    """Results of another version of the detector or of the studies are not reused."""
+    folders = Path(detector.__file__).parent, Path(__file__).parents[1]
+    sources = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()

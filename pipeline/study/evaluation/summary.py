@@ -8,6 +8,7 @@ from typing import Any
 
 from ockg.pipeline.study.evaluation.changes import ChangeTrial
 from ockg.pipeline.study.evaluation.false_alarms import CalmTrial
+from ockg.pipeline.study.evaluation.incidents import IncidentTrial
 from ockg.pipeline.study.evaluation.published import PUBLISHED
 
 Row = dict[str, Any]
@@ -68,6 +69,32 @@ def calm_rows(results: Mapping[CalmTrial, list[Row]]) -> list[Row]:
     return rows
 
 
+def incident_rows(results: Mapping[IncidentTrial, list[Row]]) -> list[Row]:
+    cells: dict[tuple[str, str], list[IncidentTrial]] = defaultdict(list)
+    for trial in results:
+        cells[trial.case.collection, trial.method].append(trial)
+    rows = []
+    for (collection, method), trials in cells.items():
+        runs = [run for trial in trials for run in results[trial]]
+        delays, origins = ([x for run in runs for x in run[key]] for key in ("delays", "origins"))
+        rows.append(
+            {
+                "collection": collection,
+                "method": method,
+                "watched": sum(trial.steps - trial.case.warmup for trial in trials),
+                "incidents": sum(len(trial.case.incidents) for trial in trials),
+                "found": len(delays),
+                "false": sum(run["false"] for run in runs),
+                "repeats": sum(run["repeats"] for run in runs),
+                "median_delay": median(delays) if delays else None,
+                "with_nodes": len(origins),
+                "first_right": sum(origin["right"] for origin in origins),
+                "right_by_chance": sum(origin["chance"] for origin in origins),
+            }
+        )
+    return rows
+
+
 def change_table(rows: Sequence[Row]) -> list[str]:
     def beside(row: Row, key: str, form: str) -> str:
         published = row[f"paper_{key}"]
@@ -104,6 +131,27 @@ def calm_table(rows: Sequence[Row]) -> list[str]:
         for row in rows
     ]
     return _markdown(["stream", "false_alarm_every", "asked", "counted", "ratio"], body)
+
+
+def incident_table(rows: Sequence[Row]) -> list[str]:
+    def origin(row: Row) -> str:
+        right, chance, of = (row[key] for key in ("first_right", "right_by_chance", "with_nodes"))
+        return f"{right} of {of}: {right / of:.0%} ({chance / of:.0%})" if of else "-"
+
+    heading = "collection|method|found|false|repeats|median delay|first origin right (by chance)"
+    body = [
+        [
+            row["collection"],
+            row["method"],
+            f"{row['found']} of {row['incidents']}",
+            str(row["false"]),
+            str(row["repeats"]),
+            _number(row["median_delay"], "g"),
+            origin(row),
+        ]
+        for row in rows
+    ]
+    return _markdown(heading.split("|"), body)
 
 
 def _median(values: Sequence[int | None]) -> float | None:
