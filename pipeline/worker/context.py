@@ -8,6 +8,7 @@ from typing import Any
 from ockg.pipeline.config import Config
 from ockg.pipeline.worker.cluster import Cluster
 from ockg.pipeline.worker.fetcher import Fetcher
+from ockg.pipeline.worker.heap import Heap
 from ockg.pipeline.worker.inbox import Inbox
 from ockg.pipeline.worker.lease import Lease
 from ockg.pipeline.worker.metrics import Metrics
@@ -33,6 +34,7 @@ class Host:
     """Of the snapshots topic, in microseconds."""
     graphs: int = 1
     """How many it runs now. They share its memory."""
+    heap: Heap = field(default_factory=Heap)
     recovering: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(64))
     learning: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
     """A warm-up's end takes much memory, and time from every other graph."""

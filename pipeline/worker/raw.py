@@ -23,7 +23,7 @@ from ockg.pipeline.worker.waiting import Wakeup
 
 Feed = Callable[[Source, Sequence[Record], float], Awaitable[None]]
 
-_PAUSES = (0.25, 0.05, 0.01, 0.0)
+_PAUSES = (0.4, 0.08, 0.016, 0.0)
 """Graphs that can wait about as long share their fetches."""
 _CALM_SECONDS = 5
 """With no failure for this long, a run of failures is over."""

@@ -76,6 +76,7 @@ class Session:
                 await joining.recover(newest)
             for store in self._stores.values():
                 store.evict()
+            host.heap.trim_soon()
             self.inbox.open(newest)
             self.recovered_at = time.monotonic()
             with host.raw_groups.showing(group, reader.sources):
