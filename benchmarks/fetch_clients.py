@@ -16,7 +16,7 @@ from ockg.pipeline.kafka.broker import local_broker
 from ockg.pipeline.worker.cluster import END, open_cluster
 from ockg.pipeline.worker.fetcher import Fetcher, Request
 
-TOPICS, SECONDS, PAUSE = 1000, 15, 0.25
+TOPICS, SECONDS, PAUSE = 1000, 15, 0.4
 
 
 def rows(brokers: str | None = None) -> Iterator[tuple[str, str]]:

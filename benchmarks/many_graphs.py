@@ -19,10 +19,12 @@ from pathlib import Path
 
 import numpy as np
 import orjson
+import psutil
 from aiokafka import AIOKafkaProducer
+from numpy.typing import NDArray
 
 from benchmarks.traffic import FEATURES, NODES, Traffic
-from harness.deployment import DEFAULTS, Deployment
+from harness.deployment import DEFAULTS, Deployment, Worker
 from harness.plain_client import consume
 from harness.streams import Stream
 from ockg.pipeline.core.join import Snapshot
@@ -42,27 +44,48 @@ def load_rows(
 ) -> Iterator[tuple[str, str]]:
     with _fleet(graphs, 5, brokers) as fleet:
         deployment, started = fleet.deployment, time.monotonic()
-        worker = deployment.start(fresh=True)
-        deployment.until(lambda: worker.get("/readyz"), _PATIENCE, pause=1)
-        yield f"starting {graphs:,} graphs from checkpoints", f"{time.monotonic() - started:.0f} s"
+        worker, sizes = deployment.start(fresh=True), []
+        deployment.until(lambda: "Scoring in" in worker.log)
+
+        def ready() -> str | None:
+            sizes.append(_megabytes(worker))
+            return worker.get("/readyz")
+
+        deployment.until(ready, _PATIENCE, pause=0.5)
+        figure = f"{time.monotonic() - started:.0f} s, and at most {max(sizes):,.0f} MB"
+        yield f"starting {graphs:,} graphs from checkpoints", figure
         with fleet.live():
-            used, slot, megabytes = deployment.cpu_seconds(), fleet.traffic.slot_now, 0.0
-            for _ in range(seconds // 30):
-                time.sleep(30)
-                megabytes = max(megabytes, worker.of_both_processes("resident_memory_bytes") / 1e6)
+            used, slot, started = _cpu_seconds(worker), fleet.traffic.slot_now, time.monotonic()
+            megabytes = 0.0
+            while time.monotonic() < started + seconds:
+                time.sleep(1)
+                megabytes = max(megabytes, _megabytes(worker))
             slots = range(slot, fleet.traffic.slot_now)
-            cores = (deployment.cpu_seconds() - used) / (seconds // 30 * 30)
+            first, scoring = (_cpu_seconds(worker) - used) / (time.monotonic() - started)
             delays = np.concatenate(list(fleet.delays(slots).values()))
         rate = graphs * NODES / fleet.traffic.interval
         late = (
             f"scores {np.median(delays):.1f} s after their slot's end, at most {delays.max():.1f}"
         )
-        figure = f"{cores:.2f} cores and {megabytes:,.0f} MB; {late} s"
+        cores = first + scoring
+        figure = f"{cores:.2f} cores ({scoring:.2f} to score) and {megabytes:,.0f} MB; {late} s"
         yield f"{graphs:,} graphs, {rate:,.0f} scattered readings/s for {seconds} s", figure
         deployment.stop(worker)
     scattered, backlog = cores / rate, _backlog_cost(brokers)
     costs = f"{scattered * 1e6:.1f} µs, {backlog * 1e6:.1f} µs"
     yield "CPU for a reading, scattered against a backlog", f"{scattered / backlog:.1f}× ({costs})"
+
+
+def _processes(worker: Worker) -> list[psutil.Process]:
+    return [psutil.Process(pid) for pid in (worker.process.pid, worker.scoring_pid)]
+
+
+def _megabytes(worker: Worker) -> float:
+    return sum(one.memory_info().rss for one in _processes(worker)) / 1e6
+
+
+def _cpu_seconds(worker: Worker) -> NDArray[np.float64]:
+    return np.array([sum(one.cpu_times()[:2]) for one in _processes(worker)])
 
 
 def _backlog_cost(brokers: str | None) -> float:
@@ -72,9 +95,9 @@ def _backlog_cost(brokers: str | None) -> float:
         fleet.traffic.backlog(range(fleet.first, fleet.first + BACKLOG))
         worker, done = deployment.start(fresh=True), 'ockg_snapshots_total{graph="g0"}'
         deployment.until(lambda: (worker.metric(done) or 0) > BACKLOG // 10)
-        before, used = worker.metric(done), deployment.cpu_seconds()
+        before, used = worker.metric(done), _cpu_seconds(worker)
         deployment.until(lambda: worker.metric(done) == BACKLOG, _PATIENCE, pause=1)
-        return (deployment.cpu_seconds() - used) / ((BACKLOG - before) * NODES)
+        return sum(_cpu_seconds(worker) - used) / ((BACKLOG - before) * NODES)
 
 
 def rebalance_rows(graphs: int = 100, brokers: str | None = None) -> Iterator[tuple[str, str]]:
@@ -198,7 +221,10 @@ async def _share_warmup(deployment: Deployment, plans: list[GraphPlan], first: i
                 for table in STATE_TABLES
                 if table != "join"
             }
-            await Checkpoints(plan.name, stores, lambda: asyncio.sleep(0)).save(checkpoint)
+            checkpoints = Checkpoints(plan.name, stores, lambda: asyncio.sleep(0))
+            # A graph that has run for a while has two.
+            await checkpoints.save(checkpoint)
+            await checkpoints.save(checkpoint)
 
 
 if __name__ == "__main__":
