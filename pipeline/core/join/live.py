@@ -32,7 +32,7 @@ BUDGET = 100_000_000
 _AHEAD = 4000
 # Records are checked as a run by C code. A bad one sends its short run the slow way.
 _SHORTEST_RUN, _SHORT_RUN, _LONG_RUN = 6, 128, 2048
-_SLOTS_REVIEWED = 512
+_FEWEST_REVIEWED, _MOST_REVIEWED = 64, 512
 
 _MESSAGES = {
     "duplicate": "The node already has a reading in this slot. The first one counts.",
@@ -121,7 +121,9 @@ class LiveJoin:
             )
         self.reader = Reader(nodes, self.fields, self.schemas, layout.names)
         self.packer = Packer(self.reader, layout)
-        self.review = Review(nodes, self.grid.interval, layout.names, rules, _SLOTS_REVIEWED)
+        affordable = self._budget // 4 // (8 * len(nodes) * layout.width)
+        reviewed = min(max(affordable, _FEWEST_REVIEWED), _MOST_REVIEWED)
+        self.review = Review(nodes, self.grid.interval, layout.names, rules, reviewed)
         self.signature = zlib.crc32(orjson.dumps([layout.names, methods, self.grid.definition]))
         self.heading = zlib.crc32(orjson.dumps(list(nodes)), self.signature).to_bytes(8)
         self._share_budget(layout.width)
