@@ -6,6 +6,7 @@ from itertools import islice
 
 from ockg import topics
 from ockg.pipeline.kafka.records import event_of
+from ockg.pipeline.names import counted
 from ockg.pipeline.worker import history
 from ockg.pipeline.worker.cadence import Cadence
 from ockg.pipeline.worker.checkpoints import Checkpoint, Checkpoints
@@ -169,11 +170,14 @@ class Detecting:
         for event in scored.news:
             if isinstance(event, topics.Alarm):
                 metrics.alarms.labels(name).inc()
-                log.info("%s: alarm at step %d, score %.3g.", name, event.step, event.score)
+                self._tell(f"alarm at step {event.step}, score {event.score:.3g}.", event.id)
             elif isinstance(event, topics.Localization):
-                change, count = event.change_step, len(event.nodes)
-                log.info("%s: localized to step %d and %d nodes.", name, change, count)
+                nodes = counted(len(event.nodes), "node")
+                self._tell(f"localized to step {event.change_step} and {nodes}.", event.alarm_id)
             elif event.kind != "reset":
-                log.info("%s: %s", name, event.message)
+                self._tell(event.message, event.alarm_id)
                 if event.outcome:
                     metrics.resolved.labels(name, event.outcome).inc()
+
+    def _tell(self, text: str, alarm_id: str | None) -> None:
+        log.info("%s: %s%s", self._name, text, f" (alarm {alarm_id[:8]})" if alarm_id else "")
