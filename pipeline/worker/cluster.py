@@ -40,6 +40,8 @@ class Cluster:
     def follow(self, topics: Collection[str]) -> None:
         """Keep track of these topics, and of no others."""
         self._followed = frozenset(topics)
+        # The client forgets the others. If they are followed again, they would seem not to exist.
+        self._known &= self._followed
         self.client.set_topics(self._followed)
 
     async def learn(self) -> None:
@@ -47,7 +49,7 @@ class Cluster:
         while self._known != self._followed:
             asked = self._followed
             if await self.client.force_metadata_update():
-                self._known = asked
+                self._known = asked & self._followed
             else:
                 await asyncio.sleep(RETRY_SECONDS)
 

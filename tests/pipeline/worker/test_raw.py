@@ -183,3 +183,20 @@ def test_a_topic_that_was_made_again_and_filled_out_of_sight_gives_nothing(kafka
         return RawReader(topic.sources, topic.reader._cluster, None, "group")
 
     assert asyncio.run(read()) == {at: [b"o" * size] * 5 for at in range(2)}
+
+
+def test_the_topics_of_a_graph_that_comes_back_do_not_seem_to_be_missing(kafka):
+    stays, returns = (f"{kafka.prefix}.{name}" for name in ("stays", "returns"))
+
+    async def partitions():
+        await ensure_topics(kafka, [TopicSpec(stays, 1), TopicSpec(returns, 2)])
+        async with asyncio.timeout(PATIENCE), open_cluster(kafka) as cluster:
+            cluster.follow([stays, returns])
+            await cluster.learn()
+            cluster.follow([stays])
+            await cluster.client.force_metadata_update()
+            cluster.follow([stays, returns])
+            await cluster.learn()
+            return cluster.partitions(returns)
+
+    assert asyncio.run(partitions()) == 2
