@@ -14,6 +14,7 @@ import random
 import signal
 import tempfile
 import time
+import traceback
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain, count
@@ -199,9 +200,10 @@ class Ordeal:
         repeated = sum(assert_undisturbed(deployment, one, self._frozen) for one in self._streams)
         rejects = self._rejects()
         found = ((one["topic"], one["partition"], one["offset"], one["reason"]) for one in rejects)
-        assert Counter(found) == self._bad
+        counted = Counter(found)
+        assert counted == self._bad, f"rejected {counted - self._bad}, not {self._bad - counted}"
         again = deployment.counts["rejects"] - len(rejects)
-        assert self._frozen or not again
+        assert self._frozen or not again, f"{again} rejects were repeated"
         return sum(map(len, deployment.seen.values())), repeated + again
 
     def _rejects(self):
@@ -276,6 +278,15 @@ def _edited(stream, plans):
     return events
 
 
+def _try_round(seed, faults):
+    """Returns what went wrong. It is told at once, since the other rounds take long."""
+    try:
+        return [f"seed {seed}: a worker logged\n{one}" for one in _round(seed, faults)]
+    except Exception:
+        click.echo(problem := f"seed {seed} failed: {traceback.format_exc()}")
+        return [problem]
+
+
 def _round(seed, faults):
     """Returns the tracebacks in the workers' logs."""
     logging.getLogger("ockg").setLevel(logging.ERROR)
@@ -317,12 +328,12 @@ def main(wanted, seed, jobs):
         faults = [*usual, ("restart_broker", "freeze", "lose_broker")[len(rounds) % 3]]
         rounds.append(["kill_in_warmup", *chance.sample(faults, len(faults))])
     with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
-        tracebacks = list(chain(*pool.map(_round, count(seed), [*rounds, []])))
+        problems = list(chain(*pool.map(_try_round, count(seed), [*rounds, []])))
+    if problems:
+        raise click.ClickException("\n".join(problems))
     struck = Counter(chain(*rounds))
     kinds = ", ".join(f"{times} {fault}" for fault, times in struck.most_common())
     click.echo(f"{struck.total()} faults ({kinds}): nothing lost or changed")
-    if tracebacks:
-        raise click.ClickException("\n".join(["Workers logged tracebacks:", *tracebacks]))
 
 
 if __name__ == "__main__":

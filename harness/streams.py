@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from functools import cached_property
+from itertools import zip_longest
 
 import networkx as nx
 import numpy as np
@@ -102,5 +103,6 @@ def assert_undisturbed(deployment, stream, repeats=False):
         values, [stream.snapshot(step).values for step in range(stream.length)]
     )
     for output in DETECTED:
-        assert found[output] == stream.expected[output], f"{stream.name}'s {output} differ"
+        for event, expected in zip_longest(found[output], stream.expected[output]):
+            assert event == expected, f"{stream.name}'s {output} have {event}, not {expected}"
     return repeated
