@@ -84,7 +84,19 @@ def free_port(port: int = 0) -> int:
         except OSError as error:
             cause = "is in use" if error.errno == errno.EADDRINUSE else f"is closed to us ({error})"
             raise OckgError(f"Port {port} {cause}. Choose another with --port.") from None
+        if not port:
+            _reserve(probe)
         return int(probe.getsockname()[1])
+
+
+def _reserve(bound: socket.socket) -> None:
+    """Kafka takes seconds to open its ports, and the system might give one away meanwhile.
+
+    It does not for a minute after a connection there has ended, yet a server may still take it.
+    """
+    bound.listen()
+    with socket.create_connection(bound.getsockname()):
+        bound.accept()[0].close()
 
 
 def _escape(value: str) -> str:

@@ -1,11 +1,13 @@
-"""What is refused before a broker starts. tests/kafka/test_local_broker.py starts them."""
+"""What is refused before a broker starts. test_local_broker.py starts them."""
 
 import socket
+import sys
 
 import pytest
 
 from ockg.pipeline.errors import InputError, OckgError
 from ockg.pipeline.kafka.broker import NoRouteError, local_broker
+from ockg.pipeline.kafka.broker.server import free_port
 
 
 @pytest.fixture
@@ -50,6 +52,13 @@ def test_a_port_in_use(tools):
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
         assert f"Port {port} is in use" in refusal(OckgError, port=port)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems deal out ports in turn")
+def test_a_chosen_port_is_not_given_away_before_its_server_starts():
+    ports = [free_port() for _ in range(400)]
+    assert len(set(ports)) == len(ports)
+    socket.create_server(("127.0.0.1", ports[-1])).close()
 
 
 def test_a_folder_of_other_files_is_not_given_to_kafka(tools, tmp_path):
