@@ -2,11 +2,10 @@
 
 import json
 import subprocess
-import urllib.request
 from contextlib import suppress
 
 from harness.skipping import program
-from harness.terminal import eventually
+from harness.terminal import DIRECT, eventually
 from ockg.pipeline.kafka.broker.server import HOST, free_port
 
 
@@ -41,7 +40,6 @@ class Alertmanager:
 
     def firing(self):
         """The alerts by their alarms' ids, or None while it does not answer."""
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with suppress(OSError), direct.open(f"{self.url}/api/v2/alerts", timeout=30) as answer:
+        with suppress(OSError), DIRECT.open(f"{self.url}/api/v2/alerts", timeout=30) as answer:
             return {alert["labels"]["alarm_id"]: alert for alert in json.load(answer)}
         return None

@@ -3,10 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
-from harness.skipping import no_broker
-from ockg.pipeline.kafka.broker.jars import java_obstacle, kafka_jars
+from harness.skipping import broker_jars
 from ockg.pipeline.kafka.broker.java import JavaBroker
-from ockg.pipeline.kafka.broker.routes import kafka_version
 from ockg.pipeline.kafka.broker.server import free_port
 
 REPLICATED = {
@@ -19,9 +17,7 @@ REPLICATED = {
 @contextmanager
 def local_cluster():
     """The third broker has no room for fetch sessions, like a busy one."""
-    if obstacle := java_obstacle(kafka_version()):
-        no_broker(obstacle)
-    jars = kafka_jars(kafka_version(), print)
+    jars = broker_jars()
     with ExitStack() as stack:
         brokers = [stack.enter_context(closing(JavaBroker(jars, free_port()))) for _ in range(3)]
         first, *others = brokers

@@ -8,14 +8,13 @@ import signal
 import subprocess
 import threading
 import time
-import urllib.request
 from collections import Counter, defaultdict
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from harness.forking import Forked
-from harness.terminal import OCKG, PATIENCE
+from harness.terminal import DIRECT, OCKG, PATIENCE
 from ockg.pipeline.config import WorkerConfig, load_config
 from ockg.pipeline.kafka import create_topics
 from ockg.topics.names import OUTPUTS, STATE_TABLES
@@ -56,8 +55,7 @@ class Worker:
         """The body of one of its endpoints, or None while that does not answer 200."""
         with suppress(OSError):
             if address := re.search(r"http://127\.0\.0\.1:\d+", self.log):
-                direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-                with direct.open(address[0] + path, timeout=30) as response:
+                with DIRECT.open(address[0] + path, timeout=30) as response:
                     return response.read().decode()
         return None
 
@@ -124,6 +122,10 @@ class Deployment:
             TopicPartition(f"{self.prefix}.{t}", p) for t in topics for p in range(partitions)
         ]
         self.run(self._follow(places))
+
+    def begin(self, *streams, **tables):
+        self.configure({stream.name: stream.keys for stream in streams}, **tables)
+        self.watch([topic for one in streams for topic in one.topics(self.config).values()])
 
     def run(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(PATIENCE)

@@ -10,10 +10,9 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from urllib.parse import parse_qs
 
-from harness.skipping import no_broker, program
-from ockg.pipeline.kafka.broker.jars import find_java, java_obstacle, kafka_jars
+from harness.skipping import broker_jars, program
+from ockg.pipeline.kafka.broker.jars import find_java
 from ockg.pipeline.kafka.broker.java import JavaBroker
-from ockg.pipeline.kafka.broker.routes import kafka_version
 from ockg.pipeline.kafka.broker.server import HOST, free_port
 
 SESSION_SECONDS = 5
@@ -80,9 +79,7 @@ class ManagedCluster:
 
 @contextmanager
 def managed_cluster(folder):
-    if obstacle := java_obstacle(kafka_version()):
-        no_broker(obstacle)
-    for jar in kafka_jars(kafka_version(), print).iterdir():
+    for jar in broker_jars().iterdir():
         (folder / jar.name).symlink_to(jar)
     source = Path(__file__).with_name("ManagedPolicy.java")
     subprocess.run(

@@ -4,9 +4,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from urllib.request import ProxyHandler, build_opener
 
 PATIENCE = 240
 OCKG = (sys.executable, "-m", "ockg.pipeline")
+DIRECT = build_opener(ProxyHandler({}))
+"""Opens URLs on loopback, whatever proxy the environment names."""
 
 
 def ockg(*arguments, status=0, **options):

@@ -1,20 +1,18 @@
 """Apicurio Registry on loopback, and a gate before it that asks for a login and can be shut."""
 
-import socket
 import subprocess
 import threading
 import urllib.error
-import urllib.request
 from base64 import b64encode
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from harness.producers.maven import fetched, java
-from harness.terminal import eventually
+from harness.terminal import DIRECT, eventually
+from ockg.pipeline.kafka.broker.server import free_port
 
 VERSION = "2.3.1.Final"
 USER, PASSWORD = "ockg", "pässword:1"
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @contextmanager
@@ -22,7 +20,7 @@ def apicurio(folder):
     """Yields the URL of its Schema Registry API. It keeps its schemas in memory."""
     artifact = f"io.apicurio:apicurio-registry-app:{VERSION}:tar.gz:all"
     jar = fetched(f"apicurio-{VERSION}", artifact) / f"apicurio-registry-app-{VERSION}-runner.jar"
-    port, log = _free_port(), folder / "apicurio.log"
+    port, log = free_port(), folder / "apicurio.log"
     options = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dquarkus.http.host=127.0.0.1"]
     command = [java(), *options, f"-Dquarkus.http.port={port}", "-jar", jar]
     url = f"http://127.0.0.1:{port}/apis/ccompat/v6"
@@ -47,7 +45,7 @@ class Gate:
     """Nothing listens at `url` but while it is `open`."""
 
     def __init__(self, registry):
-        self._registry, self._port = registry, _free_port()
+        self._registry, self._port = registry, free_port()
         self.url = f"http://127.0.0.1:{self._port}"
 
     @contextmanager
@@ -72,13 +70,8 @@ class Gate:
 
 def _get(url):
     try:
-        response = _DIRECT.open(url, timeout=60)
+        response = DIRECT.open(url, timeout=60)
     except urllib.error.HTTPError as error:
         response = error
     with response:
         return response.status, response.read()
-
-
-def _free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]

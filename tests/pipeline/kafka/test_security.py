@@ -5,22 +5,19 @@ import os
 import re
 import socket
 from contextlib import closing
-from urllib.request import urlopen
 
 import numpy as np
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from harness.skipping import no_broker
-from harness.terminal import PATIENCE, eventually, ockg, running
+from harness.skipping import broker_jars
+from harness.terminal import DIRECT, PATIENCE, eventually, ockg, running
 from ockg.pipeline.config import KafkaConfig, load_config
 from ockg.pipeline.core.join import Snapshot
 from ockg.pipeline.errors import InputError, OckgError
 from ockg.pipeline.kafka import check_broker, create_topics
-from ockg.pipeline.kafka.broker.jars import java_obstacle, kafka_jars
 from ockg.pipeline.kafka.broker.java import JavaBroker
-from ockg.pipeline.kafka.broker.routes import kafka_version
 from ockg.pipeline.kafka.broker.server import free_port
 from ockg.pipeline.kafka.replay import Replay
 
@@ -60,10 +57,8 @@ def files(tmp_path_factory):
 @pytest.fixture(scope="module")
 def addresses(files):
     """By listener. LOST advertises an address where nothing listens."""
-    if obstacle := java_obstacle(kafka_version()):
-        no_broker(obstacle)
     with (
-        closing(JavaBroker(kafka_jars(kafka_version(), print), free_port())) as broker,
+        closing(JavaBroker(broker_jars(), free_port())) as broker,
         socket.socket() as deaf,
     ):
         deaf.bind(("127.0.0.1", 0))
@@ -146,7 +141,7 @@ def snapshots_taken(log):
     port = re.search(r"metrics on http://127.0.0.1:(\d+)", log.read_text())
     if not port:
         return 0
-    with urlopen(f"http://127.0.0.1:{port[1]}/metrics", timeout=PATIENCE) as page:
+    with DIRECT.open(f"http://127.0.0.1:{port[1]}/metrics", timeout=PATIENCE) as page:
         count = re.search(r'ockg_snapshots_total{graph="g"} (\S+)', page.read().decode())
     return float(count[1]) if count else 0
 

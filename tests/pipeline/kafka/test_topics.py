@@ -3,10 +3,9 @@ import json
 
 import pytest
 from aiokafka import AIOKafkaClient
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from harness.plain_client import produce
+from harness.plain_client import administering, produce
 from harness.terminal import eventually, ockg
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.errors import OckgError
@@ -18,10 +17,8 @@ pytestmark = pytest.mark.broker
 
 
 async def configs(kafka, topic):
-    admin = AIOKafkaAdminClient(bootstrap_servers=kafka.brokers)
-    await admin.start()
-    (response,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
-    await admin.close()
+    async with administering(kafka) as admin:
+        [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
     return {name: value for name, value, *_ in response.resources[0][4]}
 
 

@@ -12,11 +12,6 @@ from ockg.pipeline.kafka.admin import TopicSpec, ensure_topics
 pytestmark = pytest.mark.broker
 
 
-def begin(deployment, *streams, **tables):
-    deployment.configure({stream.name: stream.keys for stream in streams}, **tables)
-    deployment.watch([t for one in streams for t in one.topics(deployment.config).values()])
-
-
 def test_a_deleted_topic_stays_deleted_and_is_read_from_its_start_when_it_returns(
     deployment, tmp_path
 ):
@@ -24,7 +19,7 @@ def test_a_deleted_topic_stays_deleted_and_is_read_from_its_start_when_it_return
     deployment.configure({"g": stream.keys})
     kafka, topic = deployment.config.kafka, stream.topics(deployment.config)["n1"]
     deployment.run(ensure_topics(kafka, [TopicSpec(f"{kafka.prefix}.state.theta", 2)]))
-    begin(deployment, stream)
+    deployment.begin(stream)
     deployment.send(stream.records(deployment.config, 0, 50))
     worker = deployment.start()
     deployment.until(lambda: deployment.counts["snapshots"] == 50)
@@ -46,7 +41,7 @@ def test_a_group_shows_the_raw_lag_and_start_skips_a_backlog(deployment, tmp_pat
     shared = {"topic": "{prefix}.shared"}
     starts = {"all": "earliest", "recent": "1h", "new": "latest"}
     sharing = [Stream(tmp_path, name, 60, start=starts[name], **shared) for name in starts]
-    begin(deployment, ahead, *sharing)
+    deployment.begin(ahead, *sharing)
     config, kafka = deployment.config, deployment.config.kafka
     # One node's readings wait in Kafka for the other's.
     for start in range(0, ahead.length, 4000):
@@ -78,7 +73,7 @@ def test_a_group_shows_the_raw_lag_and_start_skips_a_backlog(deployment, tmp_pat
 
 def test_a_worker_with_another_file_joins_and_only_the_graph_that_moves_stops(deployment, tmp_path):
     streams = [Stream(tmp_path, name, 100) for name in ("north", "south")]
-    begin(deployment, *streams, worker={"checkpoint_every": "1h"})
+    deployment.begin(*streams, worker={"checkpoint_every": "1h"})
     deployment.send([record for one in streams for record in one.records(deployment.config, 0, 70)])
     first = deployment.start()
     deployment.until(lambda: deployment.counts["scores"] == 60)

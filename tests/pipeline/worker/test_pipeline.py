@@ -9,8 +9,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
+from aiokafka.admin import NewPartitions
 
+from harness.plain_client import administering
 from harness.streams import AUTO, START, Stream, assert_undisturbed
 from harness.terminal import ockg
 from ockg import topics
@@ -30,11 +31,6 @@ MALFORMED = {
     None: "tombstone",
 }
 HUGE = b'{"ts": 1, "values": [1, 2], "note": "%s"}' % (b"x" * 900_000)
-
-
-def begin(deployment, *streams, **tables):
-    deployment.configure({stream.name: stream.keys for stream in streams}, **tables)
-    deployment.watch([t for one in streams for t in one.topics(deployment.config).values()])
 
 
 def until_scored(deployment, *streams):
@@ -82,7 +78,7 @@ def test_a_backlog_filled_node_after_node_among_10000_malformed_records(deployme
 
 def test_a_stopped_worker_resumes_and_new_settings_keep_watch(deployment, tmp_path):
     stream = Stream(tmp_path, "g", 400)
-    begin(deployment, stream)
+    deployment.begin(stream)
     worker = deployment.start()
     deployment.send(stream.records(deployment.config, 0, 150))
     deployment.until(lambda: deployment.counts["scores"] == stream.scores_before(150))
@@ -111,7 +107,7 @@ def test_a_stopped_worker_resumes_and_new_settings_keep_watch(deployment, tmp_pa
 
 def test_a_slot_closed_by_grace_stays_closed_after_a_crash(deployment, tmp_path):
     stream = Stream(tmp_path, "g", 60, grace="2s")
-    begin(deployment, stream, worker={"checkpoint_every": "1h"})
+    deployment.begin(stream, worker={"checkpoint_every": "1h"})
     *early, late = stream.records(deployment.config, 0, 50)
     deployment.send(early)
     worker = deployment.start()
@@ -136,7 +132,7 @@ def test_users_own_topics_beside_a_graph_that_fails(deployment, tmp_path):
     in_transactions = Stream(tmp_path, "tx", 60, seed=3, grace="2s")
     too_wide = Stream(tmp_path, "wide", 3, 4000, 256, topic="{prefix}.wide", grace="1s")
     healthy = (by_field, spread, in_transactions)
-    begin(deployment, *healthy, too_wide, kafka={"partitions": 1, "raw_partitions": 3})
+    deployment.begin(*healthy, too_wide, kafka={"partitions": 1, "raw_partitions": 3})
     config = deployment.config
 
     deployment.send(too_wide.records(config)[::4000])
@@ -191,15 +187,13 @@ async def send_in_transactions(deployment, records):
 
 
 async def add_partition(deployment, topic):
-    admin = AIOKafkaAdminClient(bootstrap_servers=deployment.brokers)
-    await admin.start()
-    await admin.create_partitions({topic: NewPartitions(4)})
-    await admin.close()
+    async with administering(deployment.config.kafka) as admin:
+        await admin.create_partitions({topic: NewPartitions(4)})
 
 
 def test_a_snapshot_of_10000_nodes_is_larger_than_kafkas_usual_record(deployment, tmp_path):
     stream = Stream(tmp_path, "g", 2, 10_000, 20, topic="{prefix}.readings")
-    begin(deployment, stream)
+    deployment.begin(stream)
     deployment.send(stream.records(deployment.config))
     worker = deployment.start()
     deployment.until(lambda: worker.metric('ockg_snapshots_total{graph="g"}') == 2)
@@ -210,7 +204,7 @@ def test_a_snapshot_of_10000_nodes_is_larger_than_kafkas_usual_record(deployment
 
 def test_a_graph_with_hundreds_of_topics(deployment, tmp_path):
     stream = Stream(tmp_path, "g", 2, 420, 1)
-    begin(deployment, stream)
+    deployment.begin(stream)
     deployment.send(stream.records(deployment.config))
     worker = deployment.start()
     deployment.until(lambda: worker.metric('ockg_snapshots_total{graph="g"}') == 2)

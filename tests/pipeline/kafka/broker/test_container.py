@@ -10,14 +10,12 @@ from pathlib import Path
 import pytest
 
 from harness.docker_engine import docker_engine
-from harness.skipping import no_broker
+from harness.skipping import broker_jars
 from harness.terminal import PATIENCE, running
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.kafka import create_topics
 from ockg.pipeline.kafka.broker.container import _owner
 from ockg.pipeline.kafka.broker.engine import NoEngineError, find_engine
-from ockg.pipeline.kafka.broker.jars import java_obstacle, kafka_jars
-from ockg.pipeline.kafka.broker.routes import kafka_version
 
 
 @pytest.fixture
@@ -74,9 +72,7 @@ def test_the_files_are_the_users_own(folder, monkeypatch, options, user):
 
 @pytest.fixture(scope="module")
 def jars():
-    if obstacle := java_obstacle(kafka_version()):
-        no_broker(obstacle)
-    return kafka_jars(kafka_version(), print)
+    return broker_jars()
 
 
 @pytest.mark.broker

@@ -7,12 +7,10 @@ from pathlib import Path
 import pytest
 
 from harness.plain_client import consume, produce
-from harness.skipping import no_broker
+from harness.skipping import broker_jars
 from harness.terminal import PATIENCE, eventually, running
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.kafka import create_topics
-from ockg.pipeline.kafka.broker.jars import java_obstacle
-from ockg.pipeline.kafka.broker.routes import kafka_version
 
 pytestmark = pytest.mark.broker
 
@@ -33,8 +31,7 @@ def processes_using(folder):
 
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="looks for processes in /proc")
 def test_data_outlives_the_broker_and_nothing_else_does(tmp_path):
-    if obstacle := java_obstacle(kafka_version()):
-        no_broker(obstacle)
+    broker_jars()
     scratch = tmp_path / "tmp"
     scratch.mkdir()
     environment = os.environ | {"TMPDIR": str(scratch), "OCKG_BROKER_ROUTE": "java"}

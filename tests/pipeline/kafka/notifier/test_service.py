@@ -6,14 +6,13 @@ import re
 import time
 from collections import Counter
 from contextlib import closing, contextmanager
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from harness.alertmanager import Alertmanager
 from harness.plain_client import produce
 from harness.receiver import receiver
-from harness.terminal import PATIENCE, eventually, ockg, running
+from harness.terminal import DIRECT, PATIENCE, eventually, ockg, running
 from ockg.pipeline.kafka import create_topics, list_topics
 from ockg.topics import Alarm, Localization, encode
 from tests.pipeline.kafka.notifier.story import DAY, incident
@@ -50,7 +49,7 @@ def notifier(folder):
 
 def metrics(folder):
     address = re.findall(r"/metrics on (\S+)", (folder / "log").read_text())[-1]
-    with build_opener(ProxyHandler({})).open(f"{address}/metrics", timeout=30) as answer:
+    with DIRECT.open(f"{address}/metrics", timeout=30) as answer:
         return answer.read().decode()
 
 
