@@ -39,6 +39,7 @@ def plant(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_the_command_counts_for_every_method_and_resumes_only_on_the_same_readings(plant, tmp_path):
     command = "evaluate", "--study", "incidents", "--out", tmp_path, "--jobs", 1
     first = ockg(*command, plant.parent)

@@ -57,6 +57,7 @@ def test_false_alarms_are_counted_against_the_number_asked():
     assert 0.25 <= row["ratio"] <= 2
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_draws_the_curves_and_resumes(tmp_path):
     command = "evaluate", "--quick", "--scenario", "Ib", "--runs", 3, "--out", tmp_path
     first = ockg(*command)
@@ -73,6 +74,7 @@ def test_the_command_prints_a_table_draws_the_curves_and_resumes(tmp_path):
     assert again.stdout == first.stdout
 
 
+@pytest.mark.slow
 def test_nougat_ranks_a_shifted_neighbourhood_about_as_published():
     runs = ChangeTrial("IIa", 50, "nougat", 10, 0, 0).run()
     published = PUBLISHED["IIa", 50, "nougat"][1]
