@@ -92,6 +92,7 @@ def test_the_heat_map_holds_each_score_and_each_gap(page):
     np.testing.assert_allclose(heat, scores, rtol=0.02, atol=0.02)
 
 
+@pytest.mark.slow
 def test_memory_and_page_stop_growing(page):
     changes = {step: list(range(step % 20, step % 20 + 8)) for step in range(20, 32_000, 16)}
     run = Run(named(nx.path_graph(40)), 32_020, changes, window=4)
