@@ -24,7 +24,7 @@ def schema_id(data: bytes | None) -> int | None:
 
 def need_avro() -> None:
     if not find_spec("fastavro"):
-        raise InputError("Reading Avro needs an extra. Run: pip install 'ockg[avro]'")
+        raise InputError("Reading Avro needs an extra. In ockg's folder: pip install '.[avro]'")
 
 
 class Schemas:
