@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Most of the libraries' modules are never imported, and compiling them all takes a minute.
 INSTALL := $(BIN)/python -m pip install --no-compile --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test quick bench lint types clean
 
@@ -10,10 +11,10 @@ demo: $(VENV)/.ockg
 	@$(BIN)/ockg demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(PYTEST_ARGS)
+	$(PYTEST) $(PYTEST_ARGS)
 
 quick: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not (broker or browser or slow)' $(PYTEST_ARGS)
+	$(PYTEST) -m 'not (broker or browser or slow)' $(PYTEST_ARGS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)

@@ -1,7 +1,12 @@
+"""What a test needs of the machine."""
+
+import fcntl
 import os
 import shutil
+from contextlib import contextmanager
 
 import pytest
+from platformdirs import user_cache_path
 
 from ockg.pipeline.kafka.broker.jars import java_obstacle, kafka_jars
 from ockg.pipeline.kafka.broker.routes import kafka_version
@@ -19,8 +24,17 @@ def program(*names):
     return next(filter(None, map(shutil.which, names)), None) or no_broker(f"needs {names[0]}")
 
 
-def broker_jars():
+@contextmanager
+def turn_at_maven():
+    """Two Mavens that download the same file at once can fail each other."""
+    with (user_cache_path("ockg", ensure_exists=True) / "tests.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def broker_jars(version=None):
     """For a test that needs a broker on Java, whatever else could run one."""
-    if obstacle := java_obstacle(kafka_version()):
+    if obstacle := java_obstacle(kafka_version(version)):
         no_broker(obstacle)
-    return kafka_jars(kafka_version(), print)
+    with turn_at_maven():
+        return kafka_jars(kafka_version(version), print)

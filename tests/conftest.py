@@ -8,13 +8,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+LONG = ("broker", "browser", "slow")
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The broker tests share one process, and so one broker. Any other file stays in one piece."""
+    """Files with long tests go first, so that the processes that share them end together."""
     for item in items:
-        group = "kafka" if item.get_closest_marker("broker") else item.path.stem
-        item.add_marker(pytest.mark.xdist_group(group))
+        if "datasets" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+    long = {item.path for item in items if any(map(item.get_closest_marker, LONG))}
+    items.sort(key=lambda item: item.path not in long)
 
 
 @pytest.fixture(scope="session")

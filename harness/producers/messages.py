@@ -14,7 +14,7 @@ from itertools import groupby
 from pathlib import Path
 
 from harness.producers.maven import fetched, java
-from ockg.pipeline.kafka.broker.jars import kafka_jars
+from harness.skipping import broker_jars
 
 _KAFKA = "4.1.2"
 _PAGE = Path(__file__).parents[2] / "docs" / "producers.md"
@@ -150,7 +150,7 @@ def _metrics(node, ms, x, y):
 def _converted(rows):
     parts = (f"org.apache.kafka:connect-{part}:{_KAFKA}" for part in ("api", "json"))
     blackbird = "com.fasterxml.jackson.module:jackson-module-blackbird:2.19.4"
-    folders = fetched(f"connect-{_KAFKA}", *parts, blackbird), kafka_jars(_KAFKA, print)
+    folders = fetched(f"connect-{_KAFKA}", *parts, blackbird), broker_jars(_KAFKA)
     path = os.pathsep.join(f"{folder}/*" for folder in folders)
     command = [
         java(),

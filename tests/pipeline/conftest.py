@@ -10,21 +10,22 @@ from contextlib import ExitStack
 
 import pytest
 
-from harness.skipping import no_broker
+from harness.skipping import no_broker, turn_at_maven
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.kafka.broker import NoRouteError, local_broker
 
 
 def _start(stack):
     try:
-        return stack.enter_context(local_broker())
+        with turn_at_maven():
+            return stack.enter_context(local_broker())
     except NoRouteError as error:
         no_broker(str(error))
 
 
 @pytest.fixture(scope="session")
 def brokers():
-    """The address of the broker that all tests share."""
+    """The address of the broker that this process's tests share."""
     with ExitStack() as stack:
         yield os.environ.get("OCKG_TEST_BROKERS") or _start(stack).address
 
