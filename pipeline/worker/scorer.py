@@ -60,6 +60,8 @@ class Scorer:
         self._codec = records.SnapshotCodec(plan.name, plan.nodes)
         self._learner = Learner(plan, checkpoint, keeps_history)
         self._published: set[object] = set()
+        self._outputs: dict[str, int] = checkpoint.facts["outputs"] if checkpoint else {}
+        self._published_until: int | None = None
 
     @property
     def steps(self) -> int:
@@ -74,12 +76,16 @@ class Scorer:
     def withhold(self, events: Iterable[topics.Event]) -> None:
         """What was published after the checkpoint: alarms first, and at least the last score."""
         ledger = self._learner.ledger
+        times = []
         for event in events:
             if isinstance(event, topics.Score):
                 ledger.horizon = max(ledger.horizon, to_micros(event.ts))
+                times.append(ledger.horizon)
             elif isinstance(event, Event):
                 ledger.note(event)
                 self._published.add(_identity(event))
+                times.append(to_micros(event.ts))
+        self._published_until = max(times, default=None)
 
     def seek(self, offset: int) -> None:
         self.offset = offset
@@ -115,9 +121,15 @@ class Scorer:
         return scored
 
     def checkpoint(self, outputs: dict[str, int]) -> Checkpoint:
-        """`outputs` says where in each output topic any later event of this graph will lie."""
+        """`outputs` has the output topics' ends.
+
+        Any later snapshot's events lie beyond them, unless published work is still being redone.
+        """
+        until = self._published_until
+        if until is None or (self.newest is not None and self.newest >= until):
+            self._outputs = outputs
         parts, facts = self._learner.state()
-        place = {"offset": self.offset, "newest": self.newest, "outputs": outputs}
+        place = {"offset": self.offset, "newest": self.newest, "outputs": self._outputs}
         return Checkpoint(parts, facts | place)
 
     def _step(self, snapshot: Snapshot, scored: Scored) -> None:

@@ -199,3 +199,16 @@ def test_a_replay_that_differs_leaves_no_incident_doubled_or_unfinished(shift, k
     assert life.alarms_after(300)
     life.assert_never_blind(450)
     life.assert_incidents_are_whole()
+
+
+@pytest.mark.parametrize("saved_at", [180, 303, 419])
+def test_a_checkpoint_in_the_middle_of_a_replay_remembers_what_was_published(saved_at):
+    life, calm = Life(), Life()
+    life.values[300:, :2] = calm.values[300:, :2] = life.values[300:, :2] + 8
+    life.run(150)
+    life.run(420, save=False)
+    del life.snapshots[saved_at:]
+    life.run(saved_at)
+    life.run(450)
+    calm.run(450)
+    assert life.published == calm.published
