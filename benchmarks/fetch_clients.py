@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 import confluent_kafka
 
 from benchmarks.traffic import Traffic
+from harness.terminal import PATIENCE
 from ockg.pipeline.config import KafkaConfig
 from ockg.pipeline.core.join.sources import Source
 from ockg.pipeline.kafka.admin import ensure_topics, raw_specs
@@ -38,6 +39,7 @@ def _librdkafka(traffic: Traffic) -> float:
     with closing(consumer):
         end = confluent_kafka.OFFSET_END
         consumer.assign([confluent_kafka.TopicPartition(one, 0, end) for one in traffic.topics])
+        assert consumer.consume(1, PATIENCE)
         warm = time.monotonic() + SECONDS / 2
         while time.monotonic() < warm:
             consumer.consume(100_000, PAUSE)

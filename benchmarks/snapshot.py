@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from statistics import median
+from statistics import mean, median
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ockg.pipeline.study.simulation import SCENARIOS
 
 Row = tuple[str, str]
 WINDOW, ATOMS = 50, 40
-_ROUNDS, _STEPS = 5, 2000
+_ROUNDS, _STEPS, _FITS = 5, 2000, 10
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -43,7 +43,7 @@ def rows() -> Iterator[Row]:
             feeding(short, calm(_STEPS)) / _STEPS,
             feeding(long, calm(_STEPS)) / _STEPS,
             feeding(paper, calm(_STEPS // 10)) / (_STEPS // 10),
-            _densratio(calm(2 * WINDOW)),
+            mean(_densratio(calm(2 * WINDOW)) for _ in range(_FITS)),
         )
         for _ in range(_ROUNDS)
     ]
