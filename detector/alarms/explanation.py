@@ -13,6 +13,8 @@ _MOVED = 2.58
 # The node is known to have changed, so its clearest move needs less.
 _CLEAREST_MOVED = 1.96
 _FEWEST_FOR_A_SPREAD = 3
+# The residuals vouch for a move of level by this share of the spread, or of spread by this factor.
+_VISIBLE_LEVEL, _VISIBLE_SPREAD = 0.2, 1.5
 
 
 def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[FeatureChange, ...]]:
@@ -26,7 +28,12 @@ def explain(values: Floats, residuals: Floats, split: int) -> Iterator[tuple[Fea
         [summary(half) for summary in (robust.mean, robust.deviation) for half in halves], -1
     )
     reported = np.asarray(~np.isnan(halves[0]).all(axis=0) & ~np.isnan(halves[1]).all(axis=0))
-    evidence = np.maximum(_moves(values, split), _moves(residuals, split))
+    spreads = np.sort(figures[:, :, 2:])
+    visible = [
+        np.abs(figures[:, :, 1] - figures[:, :, 0]) > _VISIBLE_LEVEL * spreads[:, :, 0],
+        spreads[:, :, 1] > _VISIBLE_SPREAD * spreads[:, :, 0],
+    ]
+    evidence = np.maximum(_moves(values, split), np.multiply(visible, _moves(residuals, split)))
     evidence[0] *= figures[:, :, 0] != figures[:, :, 1]
     counts = np.min([np.sum(~np.isnan(half), axis=0) for half in halves], axis=0)
     evidence[1] *= (figures[:, :, 2] != figures[:, :, 3]) & (counts >= _FEWEST_FOR_A_SPREAD)
