@@ -24,6 +24,7 @@ from ockg.detector.estimator.scorer import Scorer
 from ockg.detector.estimator.windows import Windows
 from ockg.detector.normal.baseline import Baseline
 from ockg.detector.normal.normal import Normal, Residuals
+from ockg.detector.normal.recurring import Recurring
 from ockg.detector.normal.regression import Regression
 from ockg.detector.normal.scaling import Scaling
 from ockg.detector.numerics import robust
@@ -123,8 +124,17 @@ def _normal(old: Older, context: Context) -> Normal:
     """With no relations between neighbours, which only a warm-up can show."""
     none = Regression.fit(np.zeros((1, len(old.baseline.level))), context.network, "none")
     regression = _like(Regression, old.baseline.regression)
-    baseline = _like(Baseline, old.baseline, regression=regression, relation=none)
-    return Normal(baseline, old.swell, _like(Scaling, old.scaling))
+    cycle = {
+        "bend": np.float32((old.baseline.gain - 1) * old.baseline.profile),
+        "correction": np.float32(old.baseline.correction),
+    }
+    baseline = _like(Baseline, old.baseline, regression=regression, relation=none, **cycle)
+    recurring = None
+    if season := baseline.season:
+        recurring = Recurring.start(
+            _rng(context).normal(size=(2 * season, len(none.terms))), season
+        )
+    return Normal(baseline, old.swell, _like(Scaling, old.scaling), recurring)
 
 
 def _made_up(recent: Residuals, normal: Normal, context: Context) -> Residuals:

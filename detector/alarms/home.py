@@ -32,7 +32,7 @@ class Home:
     span: int
     """whose references stand for the old normal"""
     scaling: Scaling
-    gain: Floats
+    bend: Floats
     levels: Levels
     contrasts: Contrasts
 
@@ -44,7 +44,7 @@ class Home:
     def distance(self, now: Moment, steps: int) -> Distance:
         """Of the last `steps` snapshots."""
         present = now.normal.of(self.nodes)
-        now.normal.adopt(self.nodes, self.scaling, self.gain)
+        now.normal.adopt(self.nodes, self.scaling, self.bend)
         levels, scaled = now.residuals(steps, self.nodes)
         now.normal.adopt(self.nodes, *present)
         moves = self._departures(levels.reshape(steps, -1, 1), self.levels.contrasts)
@@ -54,7 +54,7 @@ class Home:
         return Distance(robust.mean(moves**2).sum(), float(squares - terms), float(terms))
 
     def restore(self, now: Moment) -> None:
-        now.normal.adopt(self.nodes, self.scaling, self.gain)
+        now.normal.scaling.adopt(self.nodes, self.scaling)
         now.evidence.adopt(self.nodes, self.levels, self.contrasts)
 
     def _departures(self, values: Floats, old: Contrasts) -> Floats:

@@ -14,6 +14,7 @@ from ockg.detector.alarms.home import Distance, Home
 from ockg.detector.alarms.localizer import Scene, named
 from ockg.detector.alarms.moment import Moment
 from ockg.detector.evidence.contrasts import REFERENCE
+from ockg.detector.normal.regression import LAGS
 from ockg.detector.numerics.arrays import Floats, Ints, Mask
 from ockg.detector.results import Localization
 from ockg.detector.state import stored
@@ -64,6 +65,11 @@ class Incident:
     def nodes(self) -> Ints:
         return np.concatenate([np.zeros(0, np.int64), *(home.nodes for home in self.homes)])
 
+    def note(self, nodes: Ints, scores: Floats, now: Moment) -> None:
+        """A finding well after the alarm counts half: if it passes, it was another matter."""
+        weight = 1 if now.step <= self.alarm_step + LAGS else 0.5
+        self.scores[nodes] = np.maximum(self.scores, weight * scores)[nodes]
+
     def take_in(self, nodes: Ints, span: int, since: int, holds: Holds, now: Moment) -> None:
         again = np.isin(nodes, self.nodes)
         if not again.all():
@@ -112,7 +118,7 @@ class Incident:
         # A change that took more than a window to see cannot be seen to end within one.
         slow = span > pace
         due = over or (not slow and quiet % (pace // 4) == 0)
-        home = due and self._is_home(now, 3 * pace if slow else pace)
+        home = due and self._is_home(now, 3 * pace if slow or self.relapses >= 2 else pace)
         # One that keeps relapsing needs what has been learned from it, even if it is home.
         if home and self.relapses < 2:
             self._go_home(holds, now)

@@ -13,6 +13,8 @@ from ockg.detector.numerics.arrays import Floats
 
 MARGIN = 0.7
 """It puts a threshold on the scale of earlier releases."""
+LEAST_SCALE = 0.28
+"""One more on the score takes at least this much. For spikes, it is a sum of sizes."""
 
 # The tail of a channel is its highest blocks: this share of them, up to a count.
 _TAIL_SHARE, _MOST_BLOCKS, _MOST_EXCURSIONS = 0.25, 96, 40
@@ -20,9 +22,9 @@ _TAIL_SHARE, _MOST_BLOCKS, _MOST_EXCURSIONS = 0.25, 96, 40
 _BORROWED, _PRIOR = 32.0, 6.0
 # Normal noise gives the levels' sum a scale of 1. Far beyond this, a stream comes in bursts.
 _BURSTY = 6.0
-# For spikes: the sum of sizes that one more on the score takes at least, how many of those that
-# reach the line are taken to be incidents for each that is noise, and the rarity that anchors it.
-_SPIKE_SCALE, _SPIKE_ODDS, _SPIKE_EVERY = 0.28, 5.0, 1500
+# Of the spikes that reach the line, this many are taken to be incidents for each that is noise.
+# The line is anchored at the second number's rarity.
+_SPIKE_ODDS, _SPIKE_EVERY = 7.0, 1500
 
 
 def joint_lines(
@@ -60,10 +62,10 @@ def spike_line(peaks: Floats, block: int) -> tuple[float, float]:
     steps, heights = len(peaks) * block, _excursions(peaks, block)
     count = min(max(steps // _SPIKE_EVERY, 2), len(heights) - 1)
     top = heights[: count + 1]
-    scale = max(_SPIKE_SCALE, float(np.median(top) - top[-1]) / math.log(2))
+    scale = max(LEAST_SCALE, float(np.median(top) - top[-1]) / math.log(2))
     centre = top[-1] - scale * (math.log(_SPIKE_ODDS * steps / (count + 0.5)) + MARGIN)
     usual = math.log(_SPIKE_ODDS * _SPIKE_EVERY) + MARGIN
-    return (centre, scale) if centre + scale * usual > _SPIKE_SCALE * usual else (0, _SPIKE_SCALE)
+    return (centre, scale) if centre + scale * usual > LEAST_SCALE * usual else (0, LEAST_SCALE)
 
 
 def _tails(peaks: Floats, block: int, spans: Floats, least: Floats) -> tuple[Floats, Floats]:

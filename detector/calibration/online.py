@@ -10,7 +10,13 @@ from typing import Self
 
 import numpy as np
 
-from ockg.detector.calibration.lines import MARGIN, joint_lines, slow_caution, spike_line
+from ockg.detector.calibration.lines import (
+    LEAST_SCALE,
+    MARGIN,
+    joint_lines,
+    slow_caution,
+    spike_line,
+)
 from ockg.detector.calibration.node_scores import NodeScores
 from ockg.detector.evidence.findings import KINDS, Findings
 from ockg.detector.numerics.arrays import Floats, Mask
@@ -61,16 +67,21 @@ class Calibration:
         peaks = np.zeros((_BLOCKS, *shape), np.float32)
         least = np.ones(len(KINDS))
         least[[KINDS.index("level"), KINDS.index("relation")]] = in_step
-        # A regression fails by more than its warm-up shows.
-        least[np.equal(KINDS, "relation")] *= 2
+        # A regression fails by more than its warm-up shows, and kernel features have long tails.
+        least[np.isin(KINDS, ("relation", "ratio"))] *= 2
         return cls(spans, least, used, peaks, np.zeros(shape), np.ones(shape), NodeScores.none())
 
     def score(self, findings: Findings) -> float:
         """That of the rarest channel."""
-        return max(float(((findings.channels - self.centre) / self.scale).max()), 0.0)
+        return max(float(self._scores(findings).max()), 0.0)
 
     def by_span(self, findings: Findings) -> Floats:
-        return np.asarray(((findings.channels - self.centre) / self.scale).max(axis=1))
+        return np.asarray(self._scores(findings).max(axis=1))
+
+    def _scores(self, findings: Findings) -> Floats:
+        """However rarely a channel shows anything, it scores nothing while it shows nothing."""
+        on_the_lines = (findings.channels - self.centre) / self.scale
+        return np.asarray(np.minimum(on_the_lines, findings.channels / LEAST_SCALE))
 
     def learn(self, findings: Findings) -> None:
         if self.steps % _SHORTEST_BLOCK == 0:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from ockg.detector.estimator.dictionary import Dictionary, first_atoms, kernel, median_distance
 from ockg.detector.numerics.arrays import Floats
+from ockg.detector.numerics.compiling import compiled
 from ockg.detector.numerics.simd import LANES
 from ockg.detector.settings import Settings
 from ockg.detector.state import stored
@@ -16,6 +17,9 @@ _WIDTH = 0.5
 _COHERENCES = (0.7, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.01)
 _SAMPLE = 3000
 _RIDGE = 0.001
+_STILL = 1e-6
+# Times the mean squared length.
+_LONGEST = 5.0
 
 
 @stored("Features")
@@ -33,10 +37,12 @@ class Features:
         points = readings.reshape(-1, readings.shape[2])
         points = points[rng.integers(len(points), size=_SAMPLE)]
         # Constant and absent nodes have yet to show what their noise will be like.
-        points = points[np.abs(points).sum(axis=1) > 0]
+        points = points[np.abs(points).sum(axis=1) > _STILL]
         normal = rng.normal(size=(_SAMPLE * 4 // 3 - len(points), points.shape[1]))
         points = rng.permutation(np.vstack([points, normal]))
-        sigma = settings.sigma or _WIDTH * median_distance(points)
+        # Readings that take only a few values lie closer together than any kernel should resolve.
+        distance = max(median_distance(points), median_distance(normal) / 2)
+        sigma = settings.sigma or _WIDTH * distance
         for coherence in (settings.coherence,) if settings.coherence else _COHERENCES:
             atoms = first_atoms(points, sigma, coherence, settings.max_atoms + 1)
             if len(atoms) <= settings.max_atoms:
@@ -55,4 +61,19 @@ class Features:
 
     def __call__(self, readings: Floats) -> Floats:
         """(..., components) for (..., features) readings, and NaN for a missing one."""
-        return np.asarray(self.dictionary.features(readings) @ self.basis - self.mean, np.float32)
+        features = self.dictionary.features(readings) @ self.basis - self.mean
+        return _shortened(features.reshape(-1, len(self.mean))).reshape(features.shape)
+
+
+@compiled
+def _shortened(features: Floats) -> Floats:
+    """A rare reading has a long vector, whose tail no short warm-up would show."""
+    result, most = np.empty(features.shape, np.float32), _LONGEST * features.shape[1]
+    for row, vector in enumerate(features):
+        squares = 0.0
+        for value in vector:
+            squares += value * value
+        scale = np.sqrt(most / squares) if squares > most else 1.0
+        for k, value in enumerate(vector):
+            result[row, k] = scale * value
+    return result

@@ -27,6 +27,10 @@ _MOST_SIZE = 4.0
 _UNIT = 0.08
 # The shares of a warm-up's snapshots in which a usual burst comes, and a usual spike.
 _BURST_SHARE, _SPIKE_SHARE = 0.006, 0.003
+# Where single spikes are usual, two come together now and then, of about this share of their size.
+_PAIRS = 0.5
+# So few readings can lie close together by chance, and say nothing of a signal's noise.
+_FEW = 16
 _BLOCK, _SAMPLE = 8, 500
 
 
@@ -51,11 +55,13 @@ class Levels:
         # relation, which a linear fit can hold only in the usual range.
         unsure = (variance < 1e-12) | (np.arange(rows) >= rows // 2)
         once = 0.5 * np.nan_to_num(jumps).max(axis=0) * unsure
-        burst = np.maximum(_usual(jumps, _BURST_SHARE), once)
+        spike = np.maximum(_usual(spikes, _SPIKE_SHARE), once)
+        burst = np.max([_usual(jumps, _BURST_SHARE), once, _PAIRS * spike], axis=0)
         echo = np.minimum(1, 2.5 / spans) * np.sqrt(gains[0] / gains)
         least = np.maximum(burst[:, None] * echo / _NOTABLE, _LEAST_SPREAD) ** 2
+        readings = np.count_nonzero(~np.isnan(levels), axis=0).ravel()
+        variance = np.maximum(variance, (_FEW / np.maximum(readings, _FEW / 4)) ** 2)
         contrasts = Contrasts.start(spans, variance, least, 1, np.float64)
-        spike = np.maximum(_usual(spikes, _SPIKE_SHARE), once)
         return cls(contrasts, np.full((rows, 2), np.nan), spike)
 
     def update(self, level: Floats, learning: Mask, at_once: bool) -> tuple[Floats, Floats]:

@@ -22,7 +22,6 @@ from ockg.detector.stream.history import History
 from ockg.detector.stream.network import Network
 
 _SERIES_AT_ONCE = 2048
-_GAIN_SIGNIFICANCE = 5.0
 
 
 @stored("Baseline")
@@ -35,13 +34,13 @@ class Baseline:
     regression: Regression
     relation: Regression
     """on the neighbours' present values"""
-    gain: Floats
-    """the cycle's present amplitude, against the warm-up's"""
-    correction: Floats
-    """(season, series): what the cycle has changed by since, as it shows in the residuals.
+    bend: Floats
+    """(season, series): what the cycle has changed by since the warm-up.
 
     The profile itself stays, because a regression on neighbours holds only for the profiles it saw.
     """
+    correction: Floats
+    """what the bend would leave in the innovations"""
 
     @classmethod
     def fit(
@@ -69,7 +68,7 @@ class Baseline:
         del tame
         residuals = regression.residuals(_with_lead_in(series))
         residuals /= (1 - leverage) * (1 - regression.terms / len(series))
-        unchanged = np.ones_like(level), np.zeros_like(cycle)
+        unchanged = np.zeros((2, *cycle.shape), np.float32)
         return cls(level, unit, cycle, regression, relation, *unchanged), residuals, leverage
 
     @property
@@ -82,36 +81,14 @@ class Baseline:
         levels, innovations = np.empty((steps, 2, *shape)), np.empty((steps, *shape))
         phases = np.empty(steps, np.int64)
         ring = history.values, history.clocks, history.count
-        cycle = self.level, self.unit, self.profile, self.gain, self.correction
+        cycle = self.level, self.unit, self.profile, self.bend, self.correction
         tables = self.regression.table, self.relation.table
         _residuals(*ring, *cycle, *tables, levels, innovations, phases)
         return levels, innovations, phases
 
-    def relearn_gain(self, residuals: Floats, clocks: Ints, columns: Ints) -> None:
-        """Take the cycle's amplitude in `columns` from their recent `residuals`."""
-        echo = self._echo(columns)
-        wave = np.where(np.isnan(residuals), np.nan, echo[clocks % len(echo)])
-        wave -= robust.mean(wave)
-        energy = np.maximum(robust.mean(wave**2), 1e-12)
-        step = robust.mean(wave * residuals) / energy
-        rest = residuals - step * wave
-        error = robust.deviation(rest) * np.sqrt(
-            robust.long_run_factor(rest, 0.99) / (energy * len(rest))
-        )
-        gain = fitted = self.gain[columns] + step
-        for known in (self.gain[columns], 1.0):
-            fits = (np.abs(fitted - known) <= _GAIN_SIGNIFICANCE * error) | (energy <= 1e-12)
-            gain = np.where(fits, known, gain)
-        self.set_gain(columns, gain)
-
-    def set_gain(self, columns: Ints, gain: Floats) -> None:
-        self.correction[:, columns] += (gain - self.gain[columns]) * self._echo(columns)
-        self.gain[columns] = gain
-
-    def _echo(self, columns: Ints) -> Floats:
-        """What the cycle would leave in the innovations of `columns`, if it were not taken out."""
-        cycle = np.concatenate([self.profile[-LAGS:], self.profile])
-        return self.regression.own_past().residuals(cycle)[:, columns]
+    def set_bend(self, columns: Ints, bend: Floats) -> None:
+        self.bend[:, columns] = bend
+        self.correction[:, columns] = self.regression.echo(bend, columns)
 
 
 def _flatten(
@@ -154,7 +131,7 @@ def _residuals(
     level: Floats,
     unit: Floats,
     profile: Floats,
-    gain: Floats,
+    bend: Floats,
     correction: Floats,
     regression: Table,
     relation: Table,
@@ -181,6 +158,6 @@ def _residuals(
             for s in range(width):
                 at = phase * width + s
                 result[step, s] -= item(correction, at)
-                pairs[step, 0, s] = departures[LAGS, s] + (1 - gain[s]) * item(profile, at)
+                pairs[step, 0, s] = departures[LAGS, s] - item(bend, at)
                 if relation[0][s] == relation[0][s + 1]:
                     pairs[step, 1, s] = np.nan

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ockg.detector.normal.baseline import Baseline
+from ockg.detector.normal.recurring import SEASONS, Recurring
 from ockg.detector.normal.regression import LAGS
 from ockg.detector.normal.scaling import FEWEST_READINGS, Scaling
 from ockg.detector.normal.season import profile
@@ -48,6 +49,8 @@ class Normal:
     seasonal_spread: Floats
     """(season, nodes, features): how the innovations' spread goes with the cycle"""
     scaling: Scaling
+    recurring: Recurring | None
+    """None without a season"""
 
     @classmethod
     def fit(
@@ -78,11 +81,12 @@ class Normal:
         levels = np.stack([series, relations], axis=1).reshape(steps, 2, *shape)
         fitted = np.stack([0 * leverage, baseline.relation.terms / steps])
         widening = 1 / ((1 - leverage) * (1 - fitted))
-        return (
-            cls(baseline, spread, scaling),
-            Residuals(levels, scaled),
-            widening.reshape(2, *shape),
-        )
+        normal = cls(baseline, spread, scaling, None)
+        if baseline.season:
+            normal.recurring = Recurring.start(series, baseline.season)
+            for step in range(max(steps - SEASONS * baseline.season, 0), steps):
+                normal.recurring.record(series[step], clocks[step])
+        return normal, Residuals(levels, scaled), widening.reshape(2, *shape)
 
     def residuals(self, history: History, steps: int = 1) -> Residuals:
         """Of the last `steps` snapshots."""
@@ -92,9 +96,13 @@ class Normal:
         levels += 0 * self.scaling.centre
         return Residuals(levels, self.scaling.apply(innovations, spread))
 
-    def learn(self, residuals: Residuals, rates: Floats, except_at: Mask) -> None:
-        """Keep the scaled readings centred, where the kernel's features are alike for all nodes."""
+    def learn(self, residuals: Residuals, clock: int, rates: Floats, except_at: Mask) -> None:
+        """Follow the cycle, and keep the scaled readings centred, as the kernel needs them."""
         self.scaling.follow(residuals.scaled[0], rates, except_at)
+        if recurring := self.recurring:
+            bend = self.baseline.bend
+            recurring.record(residuals.levels[0, 0].ravel() + bend[clock % len(bend)], clock)
+            recurring.review(self.baseline, clock)
 
     def misfits(self, history: History, steps: int) -> Mask:
         """(2, nodes): those that have drifted off their scaling, and gained or lost features."""
@@ -112,12 +120,6 @@ class Normal:
     def relearn(self, history: History, steps: int, nodes: Ints) -> None:
         """Take what `nodes` did in the last `steps` snapshots as normal."""
         innovations, spread = self._innovations(history, steps, nodes)
-        # A small part of a cycle cannot tell its amplitude from a level.
-        if self.baseline.season and self.baseline.season <= 2 * steps:
-            self.baseline.relearn_gain(
-                innovations.reshape(steps, -1), history.latest(steps)[1], self._columns(nodes)
-            )
-            innovations, spread = self._innovations(history, steps, nodes)
         chosen, known = Scaling.fit(innovations, spread), self.scaling.of(nodes)
         # A scaling from many readings beats a fresh one from few, as far as it fits.
         known.centre = np.where(np.isnan(known.centre), np.nan, chosen.centre)
@@ -128,13 +130,13 @@ class Normal:
         self.scaling.adopt(nodes[seen], chosen.of(seen))
 
     def of(self, nodes: Ints) -> tuple[Scaling, Floats]:
-        """What `relearn` alters, for `adopt`."""
-        return self.scaling.of(nodes), self.baseline.gain[self._columns(nodes)]
+        """What learning alters, for `adopt`."""
+        return self.scaling.of(nodes), self.baseline.bend[:, self._columns(nodes)]
 
-    def adopt(self, nodes: Ints, scaling: Scaling, gain: Floats) -> None:
+    def adopt(self, nodes: Ints, scaling: Scaling, bend: Floats) -> None:
         self.scaling.adopt(nodes, scaling)
         if self.baseline.season:
-            self.baseline.set_gain(self._columns(nodes), gain)
+            self.baseline.set_bend(self._columns(nodes), bend)
 
     def _columns(self, nodes: Ints) -> Ints:
         features = self.scaling.centre.shape[1]

@@ -73,12 +73,17 @@ class Regression:
         """What `subtract` takes."""
         return self.starts, self.sources, self.lags, self.weights
 
-    def own_past(self) -> "Regression":
-        """Without the terms from other series."""
+    def echo(self, cycle: Floats, columns: Ints) -> Floats:
+        """What a (season, columns) cycle leaves in their residuals.
+
+        Nothing where neighbours have a part in the prediction, for they change with it.
+        """
         targets = np.repeat(np.arange(len(self.terms)), self.terms)
-        return Regression(
-            self.starts, self.sources, self.lags, self.weights * (self.sources == targets)
-        )
+        own, echo = self.sources == targets, cycle.copy()
+        for lag in range(1, LAGS + 1):
+            weights = np.bincount(targets, self.weights * (self.lags == lag), len(self.terms))
+            echo -= weights[columns] * np.roll(cycle, lag, axis=0)
+        return np.asarray(echo * ~np.isin(columns, targets[~own]))
 
     def residuals(self, series: Floats) -> Floats:
         """For all but the first `LAGS` steps.

@@ -36,11 +36,14 @@ class Scaling:
         centre, _ = robust.centre_and_spread(residuals)
         centred = (residuals - centre) / seasonal_spread
         spread = robust.centre_and_spread(centred)[1]
-        # A signal that stands still takes its scale from any move that lasted two readings.
-        moves = np.minimum(np.abs(centred[1:]), np.abs(centred[:-1]))
-        still = np.nan_to_num(moves).max(axis=0, initial=0) / 2 * (spread < 1e-6)
-        spread = np.maximum(spread + still, _LEAST_SPREAD)
+        still = np.ptp(robust.inner_range(centred, 0.05), axis=0) < 1e-6
+        spread = np.maximum(spread, still * _usual_move(np.abs(centred)) / 2)
+        # A few readings can lie close together by chance.
+        counts = np.maximum(np.sum(~np.isnan(residuals), axis=0), FEWEST_READINGS)
+        spread = np.maximum(spread * (1 + (2 * FEWEST_READINGS / counts) ** 3), _LEAST_SPREAD)
         unit = np.nan_to_num(np.clip(centred / spread, -_BOUND, _BOUND)) * used
+        # Where `follow` would take it, or a skewed signal would seem to drift at first.
+        centre += spread * unit.sum(axis=0) / counts
         return cls(np.where(used, centre, np.nan), spread, _whitening(unit))
 
     @property
@@ -74,6 +77,12 @@ def reported(residuals: Floats) -> Mask:
     """By node and feature: whether (steps, nodes, features) residuals hold it regularly."""
     counts = np.sum(~np.isnan(residuals), axis=0)
     return np.asarray(counts >= np.maximum(FEWEST_READINGS, counts.max(axis=1, keepdims=True) / 4))
+
+
+def _usual_move(sizes: Floats) -> Floats:
+    """Of a signal that mostly stands still: the largest that lasted two readings, or came often."""
+    lasting = np.nan_to_num(np.minimum(sizes[1:], sizes[:-1])).max(axis=0, initial=0)
+    return np.asarray(np.fmax(lasting, robust.inner_range(sizes, 4 / len(sizes))[1]))
 
 
 def _whitening(unit: Floats) -> Floats:

@@ -34,13 +34,13 @@ class AutoWatch:
 
     def step(self, step: int, history: History, context: Context) -> Result:
         """Score the newest snapshot of `history`."""
-        residuals = self.normal.residuals(history)
-        findings = self.evidence.update(residuals, self.incidents.holds.held, context.sharing)
+        holds, residuals = self.incidents.holds, self.normal.residuals(history)
+        findings = self.evidence.update(residuals, holds.held, context.sharing)
         score = self.calibration.score(findings)
         threshold = self.incidents.threshold(step, context.settings)
         now = self.moment(step, history, findings, context)
         events = self.incidents.update(now, score, threshold)
-        self.normal.learn(residuals, self.evidence.wander, except_at=self.incidents.holds.held[0])
+        self.normal.learn(residuals, history.clock, self.evidence.wander, except_at=holds.held[0])
         self._learn(now, events)
         return Result(step, score, threshold, np.asarray(findings.node_scores()), *events)
 
@@ -120,6 +120,6 @@ class AutoWatch:
             np.count_nonzero(r.terms) for r in (baseline.regression, baseline.relation)
         )
         return (
-            f"{cycle} Of {len(baseline.level):,} signals, {predicted:,} follow their own past "
-            f"and {related:,} move with their neighbours."
+            f"{cycle} Signals: {len(baseline.level):,}. Predicted from their own past: "
+            f"{predicted:,}. Tied to their neighbours: {related:,}."
         )

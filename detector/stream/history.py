@@ -18,6 +18,11 @@ class History:
     clocks: Ints
     count: int = 0
 
+    @property
+    def clock(self) -> int:
+        """The newest snapshot's."""
+        return int(self.clocks[(self.count - 1) % len(self.clocks)])
+
     def push(self, snapshot: Floats, clock: int) -> None:
         at = self.count % len(self.values)
         self.values[at], self.clocks[at] = snapshot, clock

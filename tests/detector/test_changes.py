@@ -27,7 +27,7 @@ def test_the_warmup_scores_nothing_and_says_what_it_chose():
     assert outcome.results[400].score >= 0
     assert outcome.results[400].node_scores.shape == (16,)
     ready, short = outcome.notices("ready", "short_warmup")
-    assert "No cycle is used. Of 16 signals, 0 follow their own past" in ready.message
+    assert "No cycle is used. Signals: 16. Predicted from their own past: 0" in ready.message
     assert "at least 500" in short.message
 
 
@@ -129,8 +129,12 @@ def test_a_node_that_keeps_swinging_is_one_incident_and_is_heard_again_once_calm
     values[60:660, 6, 0] += 4 * (np.arange(600) // 23 % 2 == 0)
     values[1000:, 6, 0] += 4
     outcome = go_on(values)
-    assert [alarm.step // 100 for alarm in outcome.alarms] == [4, 14]
-    assert outcome.notices("resolved")[0].nodes[0] == 6
+    swinging, end = outcome.notices("resolved")[0], 400 + 660
+    assert (swinging.nodes, swinging.outcome) == ((6,), "new_normal")
+    assert [alarm.step // 10 for alarm in outcome.alarms if alarm.step < end] == [46]
+    # The swings had become normal, so their end is a change too.
+    assert len(outcome.alarms) <= 3
+    assert outcome.alarms[-1].step // 10 == 140
 
 
 def test_the_end_of_a_recording_localizes_a_waiting_alarm(go_on):

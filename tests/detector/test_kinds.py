@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 
 from tests.detector.streams import watch
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(10)
 
 

@@ -1,5 +1,6 @@
 """Streams that are not independent, normal and alike."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -42,7 +43,7 @@ def test_memory_is_found_and_predicted_away():
     values = lfilter([1], [1, -0.9], noise(900), axis=0)
     values[600:, CORNER] += 30
     outcome = watch(values)
-    assert "Of 16 signals, 16 follow their own past" in outcome.notices("ready")[0].message
+    assert "Predicted from their own past: 16." in outcome.notices("ready")[0].message
     only_change(outcome)
 
 
@@ -149,3 +150,28 @@ def test_false_alarms_come_about_as_often_as_asked(kind):
     if kind != "normal":
         values = rng.standard_t(3, values.shape) + rng.normal(size=(len(values), 1))
     assert 30 / 4 <= len(watch(values, false_alarm_every=400).alarms) <= 30 * 2
+
+
+def test_counts_that_are_nearly_always_zero():
+    rng = np.random.default_rng(0)
+    values = rng.poisson(0.02, (5000, 16)).astype(float)
+    values[4950:, CORNER] += rng.poisson(3, (50, 4))
+    *false, found = watch(values, warmup=2000).alarms
+    assert len(false) <= 1
+    assert 4950 <= found.step < 4960
+
+
+def test_nodes_with_few_readings_in_the_warmup():
+    alarms = 0
+    for seed in range(6):
+        values = noise(1000, 4, seed=seed)
+        values[np.arange(1000) % 12 > 0, :2] = np.nan
+        alarms += len(watch(values, nx.path_graph(4), window=8, warmup=80).alarms)
+    assert alarms <= 2
+
+
+def test_frequent_spikes_leave_no_floor_under_the_score():
+    values = noise(2400)
+    values[40:2000:97, :5] += 10 * np.geomspace(1, 100, 21)[:, None]
+    outcome = watch(values, warmup=2000, false_alarm_every=100)
+    assert min(result.score for result in outcome.results[2000:]) < 3
