@@ -37,6 +37,8 @@ from ockg.detector.stream.history import History
 
 # Short enough for the calibration to start cautious, and for the stream soon to outweigh it.
 _MADE_UP_STEPS = 200
+# Normal noise kept the scale of format 1's first channel under this, times the root of the nodes.
+_NORMAL_TAIL, _MOST_DISTRUST = 0.65, 6.0
 
 _Class = TypeVar("_Class")
 
@@ -100,6 +102,10 @@ def _auto(old: Older, step: int, history: History, context: Context) -> AutoWatc
     recent = normal.residuals(history, 2 * context.settings.window)
     past = _made_up(recent, normal, context)
     watch = AutoWatch.rehearse(normal, past, np.ones(past.levels.shape[1:]), context)
+    # Where the old scores' sum had a long tail, the stream is wilder than the made-up past.
+    tail = old.model.statistic.channel_scale[0] / (_NORMAL_TAIL * context.network.size**0.5)
+    if tail > 1:
+        watch.calibration.distrust(min(tail**3, _MOST_DISTRUST))
     holds = watch.incidents.holds
     for residuals in recent.each():
         findings = watch.evidence.update(residuals, np.ones_like(holds.held), context.sharing)

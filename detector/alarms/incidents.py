@@ -9,7 +9,7 @@ from ockg.detector.alarms.holds import Holds
 from ockg.detector.alarms.incident import Incident, foremost
 from ockg.detector.alarms.moment import Moment
 from ockg.detector.alarms.notices import about_incident
-from ockg.detector.calibration.online import threshold_for
+from ockg.detector.calibration.online import usual_threshold
 from ockg.detector.evidence.evidence import SLOW
 from ockg.detector.normal.regression import LAGS
 from ockg.detector.numerics.arrays import Ints
@@ -44,7 +44,7 @@ class Incidents:
     """the last step at which a localized incident was open"""
 
     def threshold(self, step: int, settings: Settings) -> float:
-        usual = settings.threshold or threshold_for(settings.false_alarm_every)
+        usual = usual_threshold(settings)
         if settings.threshold or self.troubled is None:
             return usual
         lasting = min(_WARY_WINDOWS * settings.pace, settings.false_alarm_every / 10)

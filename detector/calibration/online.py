@@ -20,6 +20,7 @@ from ockg.detector.calibration.lines import (
 from ockg.detector.calibration.node_scores import NodeScores
 from ockg.detector.evidence.findings import KINDS, Findings
 from ockg.detector.numerics.arrays import Floats, Mask
+from ockg.detector.settings import Settings
 from ockg.detector.state import stored
 
 _BLOCKS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 512, 8, 64
@@ -27,14 +28,17 @@ _BLOCKS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 512, 8, 64
 _WAIT = 3
 # The count of alarms fades this many times faster than they should come.
 _RECENT, _TOO_MANY = 2, 2.5
+# More than the first number of alarms within about the second's snapshots are a flood: the lines do
+# not fit the stream. Each further one lowers the scores by a factor, until they have been learned.
+_FLOOD, _FLOOD_STEPS, _FLOOD_FACTOR = 8, 5000, 1.3
 # While no jump has been beyond 4.5σ, as with normal noise, one of 8σ scores 10.
 _NORMAL_PEAK, _NORMAL_LINE = 7.0, (4.0, 1.0)
 # Of the false alarms. They add up to less than 1, for the lines are estimates, which adds alarms.
 _SHARES = {"ratio": 0.4, "level": 0.1, "relation": 0.05}
 
 
-def threshold_for(false_alarm_every: int) -> float:
-    return math.log(false_alarm_every) + MARGIN
+def usual_threshold(settings: Settings) -> float:
+    return settings.threshold or math.log(settings.false_alarm_every) + MARGIN
 
 
 @stored("Calibration")
@@ -60,6 +64,8 @@ class Calibration:
     """a fading count"""
     calm: int = 0
     """snapshots since the last"""
+    flood: float = 0.0
+    """a count that fades within `_FLOOD_STEPS`"""
 
     @classmethod
     def start(cls, spans: Floats, in_step: Floats, used: Mask) -> Self:
@@ -81,7 +87,12 @@ class Calibration:
     def _scores(self, findings: Findings) -> Floats:
         """However rarely a channel shows anything, it scores nothing while it shows nothing."""
         on_the_lines = (findings.channels - self.centre) / self.scale
-        return np.asarray(np.minimum(on_the_lines, findings.channels / LEAST_SCALE))
+        caution = _FLOOD_FACTOR ** max(self.flood - _FLOOD, 0)
+        return np.asarray(np.minimum(on_the_lines, findings.channels / LEAST_SCALE) / caution)
+
+    def distrust(self, caution: float) -> None:
+        """Lower the scores by that factor for a while, and more with each alarm, as in a flood."""
+        self.flood = _FLOOD + math.log(caution, _FLOOD_FACTOR)
 
     def learn(self, findings: Findings) -> None:
         if self.steps % _SHORTEST_BLOCK == 0:
@@ -93,12 +104,14 @@ class Calibration:
         taken = min(steps + (self.steps - steps) % self.block, self.waiting)
         self.steps, self.waiting = self.steps - taken, self.waiting - taken
 
-    def learn_alarm(self, findings: Findings, threshold: float, every: int) -> None:
-        """Alarms that come much more often than once in `every` snapshots cannot all be incidents.
+    def learn_alarm(self, findings: Findings, threshold: float, settings: Settings) -> None:
+        """Alarms that come much more often than was asked for cannot all be incidents.
 
         Then they count, though only as just over the `threshold`. Spikes always do, for their line
         allows for incidents.
         """
+        every = math.exp(min(usual_threshold(settings), 40) - MARGIN)
+        self.flood += min(every / (2 * _FLOOD_STEPS), 1)
         self.alarms, self.calm = self.alarms * math.exp(-_RECENT * self.calm / every) + 1, 0
         counted = np.equal(KINDS, "spike") | (self.alarms > _TOO_MANY)
         just_over = np.minimum(findings.channels, self.centre + (threshold + 1) * self.scale)
@@ -115,6 +128,7 @@ class Calibration:
             self.peaks[blocks] = channels
         np.maximum(self.peaks[blocks], channels, out=self.peaks[blocks])
         self.steps, self.waiting, self.calm = self.steps + 1, self.waiting + 1, self.calm + 1
+        self.flood *= 1 - 1 / _FLOOD_STEPS
 
     def vouch(self) -> None:
         """Fit to all that it has been given."""

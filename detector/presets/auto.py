@@ -51,8 +51,7 @@ class AutoWatch:
                 self.calibration.take_back(age)
         elif alarm := events.alarm:
             self.calibration.take_back(LAGS)
-            every = now.context.settings.false_alarm_every
-            self.calibration.learn_alarm(now.findings, alarm.threshold, every)
+            self.calibration.learn_alarm(now.findings, alarm.threshold, now.context.settings)
         # Neither an incident nor an outage says anything about false alarms.
         elif not self.incidents.open and now.findings.well_attended:
             self.calibration.learn(now.findings)

@@ -175,3 +175,14 @@ def test_frequent_spikes_leave_no_floor_under_the_score():
     values[40:2000:97, :5] += 10 * np.geomspace(1, 100, 21)[:, None]
     outcome = watch(values, warmup=2000, false_alarm_every=100)
     assert min(result.score for result in outcome.results[2000:]) < 3
+
+
+def test_a_stream_that_turns_wild_for_good_raises_no_endless_flood():
+    rng = np.random.default_rng(0)
+    values = noise(5400)
+    for start in range(450, 5300, 70):
+        values[start : start + 3, rng.choice(16, 6)] += rng.uniform(10, 40)
+    values[5330:, CORNER] += 300
+    steps = [alarm.step for alarm in watch(values, window=10).alarms]
+    assert len(steps) <= 20
+    assert 5330 <= steps[-1] < 5340
