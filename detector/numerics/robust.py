@@ -63,6 +63,5 @@ def long_run_factor(series: Floats, most_memory: float) -> Floats:
 
 def beyond_noise(estimate: Floats, noise: Floats | float) -> Floats:
     """0 for an estimate within `noise` of 0, and nearly all of one that is far outside."""
-    return np.asarray(
-        estimate * np.maximum(0, 1 - noise**2 / np.maximum(np.abs(estimate) ** 2, 1e-200))
-    )
+    squares = np.maximum(np.maximum(np.abs(estimate) ** 2, noise**2), 1e-200)
+    return np.asarray(estimate * (1 - noise**2 / squares))
