@@ -1,1 +1,1 @@
-"""What is expected of each signal: its level, cycle, memory and spread. `normalizer` joins them."""
+"""What is expected of each signal: its level, cycle, memory and spread. `normal` joins them."""

@@ -1,5 +1,6 @@
 """The linear algebra behind Θ, with no notion of readings or windows.
 
-`pcg` is the default, with `preconditioner` and its sparse `elimination`. `cbcgd` is the paper's
-block coordinate descent. `packed` multiplies by the nodes' matrices as they are stored.
+`laplacians` solves `auto`'s system directly, by sparse `elimination`. `cbcgd` is the paper's block
+coordinate descent, and `pcg` with its `preconditioner` the exact alternative.
+`packed` multiplies by the nodes' matrices as they are stored.
 """
