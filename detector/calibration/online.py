@@ -100,7 +100,7 @@ class Calibration:
         self._record(findings.channels)
 
     def take_back(self, steps: int) -> None:
-        """Forget the last snapshots, which turned out to be part of a change."""
+        """Forget the last snapshots, and any alarm among them: they were part of a change."""
         taken = min(steps + (self.steps - steps) % self.block, self.waiting)
         self.steps, self.waiting = self.steps - taken, self.waiting - taken
 
@@ -161,4 +161,5 @@ class Calibration:
         if self.block < _LONGEST_BLOCK:
             kept, self.block = np.maximum(self.peaks[::2], self.peaks[1::2]), 2 * self.block
         self.peaks[: len(kept)], self.steps = kept, len(kept) * self.block
+        self.waiting = min(self.waiting, self.steps - self.block)
         return len(kept)

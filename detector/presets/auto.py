@@ -46,10 +46,9 @@ class AutoWatch:
 
     def _learn(self, now: Moment, events: Events) -> None:
         self.incidents.holds.relearn_due(now)
-        if found := events.localization:
-            if (age := found.alarm_step - found.change_step) > LAGS:
-                self.calibration.take_back(age)
-        elif alarm := events.alarm:
+        if (found := events.localization) and found.change_step < found.alarm_step - LAGS:
+            self.calibration.take_back(found.alarm_step - found.change_step)
+        if alarm := events.alarm:
             self.calibration.take_back(LAGS)
             self.calibration.learn_alarm(now.findings, alarm.threshold, now.context.settings)
         # Neither an incident nor an outage says anything about false alarms.
