@@ -76,7 +76,8 @@ class SnapshotReader:
                 raise DetectorError(f"the snapshot names node {label!r} twice.")
             if value is not None:
                 readings[row] = np.atleast_1d(as_numbers(f"the reading of node {label!r}", value))
-        features = features or max(map(len, readings.values()), default=1)
+        if not (features := features or max(map(len, readings.values()), default=0)):
+            raise DetectorError("the first snapshot needs a reading, to fix the features.")
         snapshot = np.full((len(self._nodes), features), np.nan)
         for row, reading in readings.items():
             if reading.shape != (features,) and not np.isnan(reading).all():

@@ -57,6 +57,7 @@ def test_labels_that_are_not_the_nodes_go_by_position(nodes, labels):
         (pd.Series([1, 2, 3], [*"baz"]), "names 'z', which is no node"),
         (pd.Series([1, 2, 3], [*"bab"]), "names node 'b' twice"),
         ({"a": [1, 2], "b": 3}, "node 'b' has a reading of shape"),
+        ({"a": None}, "the first snapshot needs a reading"),
         ({"a": "high"}, "the reading of node 'a' must be"),
         ({"b": np.inf}, "node 'b' has an infinite value"),
     ],
