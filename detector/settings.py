@@ -54,6 +54,7 @@ def _declare(default: object, kind: type, help: str, **rules: Any) -> Any:
 
 
 _CHOSEN = "chosen from the warm-up"
+_FIXED = "fixed, and cross-validated for the paper preset"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +103,8 @@ class Settings:
     baseline: str = _declare(
         "auto",
         str,
-        "What is predicted away first: nothing, a node's own past, or that and its neighbours.",
+        "What is predicted away first: a signal's own past where that pays, nothing, its own past, "
+        "or that and its neighbours.",
         choices=("auto", "none", "own", "neighbours"),
     )
     alpha: float = _declare(
@@ -114,10 +116,10 @@ class Settings:
     )
     sigma: float | None = _declare(None, float, "Kernel width (σ).", unset=_CHOSEN, above=0)
     lam: float | None = _declare(
-        None, float, "Strength of the sharing along edges (λ).", unset=_CHOSEN, above=0
+        None, float, "Strength of the sharing along edges (λ).", unset=_FIXED, above=0
     )
     gamma: float | None = _declare(
-        None, float, "Ridge penalty, relative to λ (γ).", unset=_CHOSEN, above=0
+        None, float, "Ridge penalty, relative to λ (γ).", unset=_FIXED, above=0
     )
     coherence: float | None = _declare(
         None,

@@ -1,4 +1,4 @@
-"""When, inside the last two windows, the suspected nodes changed.
+"""When, inside the last few windows, the suspected nodes changed.
 
 A split's fit is about χ², and the first is for a change at the second step.
 """

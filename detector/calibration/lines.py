@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d
 from ockg.detector.numerics.arrays import Floats
 
 MARGIN = 0.7
-"""It puts a threshold on the scale of earlier releases."""
+"""An offset, by which a `threshold` stands for the same rate in every release."""
 LEAST_SCALE = 0.28
 """One more on the score takes at least this much. For spikes, it is a sum of sizes."""
 

@@ -16,11 +16,11 @@ def peaks(path: Floats, radius: int) -> Ints:
     return tops[np.argsort(-path[tops], kind="stable")]
 
 
-def tail_scale(path: Floats) -> tuple[Floats, Floats]:
-    """Where the tail of (steps, ...) paths starts, and the mean excess beyond that."""
+def _tail_scale(path: Floats) -> Floats:
+    """The mean excess over the level at which the tail starts."""
     ordered = np.sort(path, axis=0)
     start = min(int((1 - _TAIL_SHARE) * len(path)), max(len(path) - 2, 0))
-    return ordered[start], ordered[start:].mean(axis=0) - ordered[start]
+    return np.asarray(ordered[start:].mean(axis=0) - ordered[start])
 
 
 def return_level(path: Floats, window: int, every: float) -> float:
@@ -34,6 +34,6 @@ def return_level(path: Floats, window: int, every: float) -> float:
     anchor = max(1, min(_ANCHOR_PEAKS, len(heights) // 3))
     if expected >= anchor:
         return float(np.interp(expected, np.arange(len(heights)) + 0.5, heights))
-    _, slope = tail_scale(path)
+    slope = _tail_scale(path)
     ranks = np.arange(anchor) + 0.5
     return float(np.mean(heights[:anchor] + slope * np.log(ranks / expected)))

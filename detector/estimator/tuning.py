@@ -18,7 +18,7 @@ _PAPER_COHERENCE = 0.1
 _PAPER_LAMS = (10.0, 1.0, 0.1, 1e-2, 1e-3)
 _PAPER_GAMMAS = (1.0, 0.1, 1e-3, 1e-5)
 # The paper leaves open how the median distance becomes σ, at what width its first dictionary is
-# built, and its solver's tolerance. These reproduce its table: see docs/method.md.
+# built, and its solver's tolerance. These reproduce its table: see docs/paper.md.
 _PAPER_WIDTH = 0.5
 _PAPER_SPACING = 0.7
 _PAPER_TOLERANCE = {"cbcgd": 1e-2, "pcg": 1e-4}

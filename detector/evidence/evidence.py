@@ -1,4 +1,4 @@
-"""Both kinds of evidence for every node, and how they start again after a change."""
+"""The evidence for every node, and how it starts again after a change."""
 
 import math
 from dataclasses import dataclass

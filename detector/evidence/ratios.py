@@ -1,8 +1,8 @@
 """OCKG's graph-shared likelihood ratio, at every span.
 
-Against a long reference H stays put, and all nodes have about the same. The paper's system then
-falls apart, in H's eigenvectors, into one shifted Laplacian for each, and Θ is linear in the
-contrast h of the kernel's features. So a span costs a moving average and one sparse substitution.
+Against a long reference H stays put, and all nodes have about the same. In features that are
+whitened by it, H is the identity, and Θ is linear in their contrast h. So a span costs a moving
+average and one sparse substitution.
 """
 
 from dataclasses import dataclass, field, replace

@@ -24,7 +24,11 @@ def coordinate_descent(
     max_cycles: int,
     theta: Floats,
 ) -> int:
-    """Improve `theta` in place until a cycle moves it by less than `tolerance` of its norm."""
+    """Improve `theta` in place until a cycle moves it by less than `tolerance` of its norm.
+
+    Node by node, θᵥ takes a gradient step on ½θᵥᵀHᵥθᵥ − bᵥᵀθᵥ and its share of the penalty, with
+    its neighbours' newest θ. `matrices` are the Hᵥ, and `target` is b.
+    """
     starts, neighbours, weights = edges
     nodes, width = len(starts) - 1, theta.shape[1]
     product = np.empty(width, theta.dtype)

@@ -14,7 +14,7 @@ from ockg.detector.stream.network import Network
 Cholesky = tuple[Ints, Ints, Ints, Ints, Floats]
 
 # Multipliers lie between 0 and 1, and are kept in 16 bits: a large grid's solve waits on memory.
-# In a preconditioner their rounding can cost an iteration, but no accuracy.
+# Their rounding is far below the noise of what is solved for.
 _ONE = 2**16 - 1
 
 
