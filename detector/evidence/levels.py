@@ -32,6 +32,7 @@ _PAIRS = 0.5
 # So few readings can lie close together by chance, and say nothing of a signal's noise.
 _FEW = 16
 _BLOCK, _SAMPLE = 8, 500
+_ROWS_AT_ONCE = 4096
 
 
 @stored("Levels")
@@ -48,15 +49,15 @@ class Levels:
     def start(cls, levels: Floats, spans: Floats) -> Self:
         """With a first idea of each signal's noise from (steps, 2, nodes, features) levels."""
         rows, gains = levels[0].size, white_gains(spans)
-        jumps, spikes = _first_moves(levels.reshape(-1, rows), spans[0], gains[0])
-        variance = (np.nan_to_num(robust.inner_range(jumps, 0.2)[1]) / 1.28).astype(np.float64) ** 2
+        parts = (_usual_moves(one, spans[0], gains[0]) for one in _parts(levels.reshape(-1, rows)))
+        variance, largest, usual_jump, usual_spike = map(np.concatenate, zip(*parts, strict=True))
         # Bursts that a signal has often are normal for it, however far outside its bulk they lie.
         # Even a single one sets the scale of a signal that has no noise to go by, and of a
         # relation, which a linear fit can hold only in the usual range.
         unsure = (variance < 1e-12) | (np.arange(rows) >= rows // 2)
-        once = 0.5 * np.nan_to_num(jumps).max(axis=0) * unsure
-        spike = np.maximum(_usual(spikes, _SPIKE_SHARE), once)
-        burst = np.max([_usual(jumps, _BURST_SHARE), once, _PAIRS * spike], axis=0)
+        once = 0.5 * largest * unsure
+        spike = np.maximum(usual_spike, once)
+        burst = np.max([usual_jump, once, _PAIRS * spike], axis=0)
         echo = np.minimum(1, 2.5 / spans) * np.sqrt(gains[0] / gains)
         least = np.maximum(burst[:, None] * echo / _NOTABLE, _LEAST_SPREAD) ** 2
         readings = np.count_nonzero(~np.isnan(levels), axis=0).ravel()
@@ -114,11 +115,24 @@ def in_step(levels: Floats) -> Floats:
     found = np.ones(2)
     for view in range(2):
         steps = np.diff(levels[-_SAMPLE:, view], axis=0).reshape(min(len(levels), _SAMPLE) - 1, -1)
-        squares = np.nan_to_num(
-            np.minimum((steps / robust.centre_and_spread(steps)[1].clip(1e-9)) ** 2, 9)
-        )
-        found[view] = max(squares.sum(axis=1).var() / max(squares.var(axis=0).sum(), 1e-9), 1)
+        for part in _parts(steps):
+            spread = robust.centre_and_spread(part)[1].clip(1e-9)
+            part[:] = np.nan_to_num(np.minimum((part / spread) ** 2, 9))
+        found[view] = max(steps.sum(axis=1).var() / max(steps.var(axis=0).sum(), 1e-9), 1)
     return found
+
+
+def _parts(series: Floats) -> list[Floats]:
+    """Views of (steps, rows) series: a large graph's warm-up has no room for copies of it all."""
+    return np.array_split(series, series.shape[1] // _ROWS_AT_ONCE + 1, axis=1)
+
+
+def _usual_moves(series: Floats, span: float, gain: float) -> tuple[Floats, ...]:
+    """By row: the variance of its jumps, the largest, a usual burst and a usual spike."""
+    jumps, spikes = _first_moves(series, span, gain)
+    variance = (np.nan_to_num(robust.inner_range(jumps, 0.2)[1]) / 1.28).astype(np.float64) ** 2
+    largest = np.nan_to_num(jumps).max(axis=0)
+    return variance, largest, _usual(jumps, _BURST_SHARE), _usual(spikes, _SPIKE_SHARE)
 
 
 def _first_moves(series: Floats, span: float, gain: float) -> tuple[Floats, Floats]:
