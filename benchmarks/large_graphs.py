@@ -1,7 +1,11 @@
-"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process."""
+"""10,000 nodes against 1,000, at default settings with 3 features, each in a new process.
+
+Times are the processor's.
+"""
 
 import resource
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -11,7 +15,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from benchmarks.snapshot import Row, feeding
+from benchmarks.snapshot import Row
 from ockg.detector import Detector
 
 _GRAPHS = {
@@ -56,8 +60,12 @@ def _warm_up(kind: str, nodes: int) -> float:
 
 
 def _feed(steps: int) -> float:
-    shape = 1, len(_detector.nodes), 3
-    return sum(feeding(_detector, _rng.normal(size=shape)) for _ in range(steps))
+    seconds = 0.0
+    for _ in range(steps):
+        values, start = _rng.normal(size=(len(_detector.nodes), 3)), time.process_time()
+        _detector.update(values)
+        seconds += time.process_time() - start
+    return seconds
 
 
 def _peak_megabytes() -> float:

@@ -53,7 +53,7 @@ class LongRecording:
 
 
 def measure(steps: int = 10_000, form: str = "long") -> LongRecording:
-    """Times are those of whole `ockg detect` commands, start-up and warm-up included."""
+    """Times are the processor's, for whole `ockg detect` commands with their start and warm-up."""
     with tempfile.TemporaryDirectory() as folder:
         # The first run fills the cache of compiled kernels.
         _, short, long = (_run(Path(folder), n, form) for n in (1100, steps, 10 * steps))
@@ -68,26 +68,24 @@ def _run(folder: Path, steps: int, form: str) -> Run:
         pool.submit(_write, recording, steps, form).result()
         reading_seconds = pool.submit(_time_reading, recording, graph).result()
     command = [sys.executable, "-m", "ockg.pipeline", "detect", recording, "--graph", graph]
-    start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as child:
         messages = child.stderr.read().decode()
         _, status, usage = os.wait4(child.pid, 0)
-    seconds = time.perf_counter() - start
     if status:
         raise RuntimeError(f"ockg detect failed:\n{messages}")
     unit = 1e6 if sys.platform == "darwin" else 1e3
-    return Run(steps, seconds, reading_seconds, usage.ru_maxrss / unit)
+    return Run(steps, usage.ru_utime + usage.ru_stime, reading_seconds, usage.ru_maxrss / unit)
 
 
 def _time_reading(path: Path, graph_path: Path) -> float:
     from ockg.pipeline.files.recordings import ReadingOptions, open_with_graph
 
-    start = time.perf_counter()
+    start = time.process_time()
     recording, graph = open_with_graph([path], graph_path, ReadingOptions())
     with recording:
         for _ in recording.snapshots(list(graph)):
             pass
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def _write(path: Path, steps: int, form: str) -> None:
