@@ -14,15 +14,18 @@ WITHOUT_FIGURES = {
 
 _MEASURES = ("level", "spread")
 _MOST_FEATURES = 3
+# A `_size` below which the figures show nothing: the node left its cycle, say, at the same mean.
+_VISIBLE = 0.1
 
 
 def moved_features(changed: ChangedNode) -> list[FeatureChange]:
-    """The clearest first. A node that was named for its level or spread has at least one."""
+    """The clearest first. A node that was named for its level or spread needs less to show one."""
     measure = "spread" if changed.reason == "spread" else "level"
     features = sorted(changed.features, key=lambda change: -_size(change, measure))
     moved = [change for change in features if change.moved]
     if not moved and changed.reason in _MEASURES:
-        return [replace(change, moved=(measure,)) for change in features[:1]]
+        visible = [change for change in features if _size(change, measure) > _VISIBLE]
+        return [replace(change, moved=(measure,)) for change in visible[:1]]
     return sorted(moved, key=lambda change: measure not in change.moved)
 
 

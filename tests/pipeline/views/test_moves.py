@@ -4,6 +4,7 @@ from ockg.pipeline.views.moves import move, what_moved
 from ockg.topics import ChangedNode, FeatureChange
 
 SLIGHT = FeatureChange("x", (), 10, 10.5, 2, 1.5)
+SAME = FeatureChange("x", (), 829, 828, 200, 210)
 BOTH = FeatureChange("x", ("level", "spread"), 10, 2, 1, 3)
 
 
@@ -18,6 +19,7 @@ def node(reason, *features):
         (node("spread", BOTH), "wider", "level 10 -> 2, spread 1 -> 3"),
         (node("level", SLIGHT), "up", "level 10 -> 10.5"),
         (node("spread", SLIGHT), "narrower", "spread 2 -> 1.5"),
+        (node("level", SAME), "shape", "the shape of its readings"),
         (node("shape", SLIGHT), "shape", "the shape of its readings"),
         (node("relation", SLIGHT), "relation", "its relation to its neighbours"),
         (node("neighbours", SLIGHT), "neighbours", "named for its neighbours' sake"),
