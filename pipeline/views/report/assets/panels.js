@@ -31,7 +31,13 @@ function showIncident(view, clock, incident) {
   say("incident-headline", incidentHeadline(view, clock, incident));
   fill("incident-status", statusPill(incident));
   fill("account", ...account(view, clock, incident).map(([question, answer]) =>
-    el("div", {}, el("dt", {}, question), el("dd", {}, ...answer))));
+    el("div", {}, el("dt", {}, question), el("dd", {}, ...answer.flatMap(wholeDates)))));
+}
+
+/** A line would break at a date's hyphens. */
+function wholeDates(part) {
+  if (typeof part !== "string") return part;
+  return part.split(/(\d{4}-\d\d-\d\d)/).map((text, i) => (i % 2 ? el("time", {}, text) : text));
 }
 
 const statusPill = ({ status }) => pill(status, capital(STATUSES[status] ?? status));

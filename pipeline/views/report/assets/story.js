@@ -61,7 +61,7 @@ function account(view, clock, incident) {
     ["What happened", tellWhat(incident, name)],
     ["Where", tellWhere(clock, incident, name)],
     ["How it was caught", tellAlarm(view, clock, incident)],
-    ["Is it over?", [...tellEnd(view, clock, incident), ...tellLasting(incident, name)]],
+    ["Is it over?", [...tellEnd(view, clock, incident), ...tellLasting(view, incident, name)]],
   ];
 }
 
@@ -108,9 +108,9 @@ function tellAlarm(view, clock, incident) {
   return [...words, verdict === "repeat" ? "It repeats an alarm, or comes late, for a known incident." : "It matches none of your known incidents."];
 }
 
-function tellLasting(incident, name) {
+function tellLasting(view, incident, name) {
   const { lasting } = incident;
-  if (!lasting) return [];
+  if (!lasting) return view.run && incident.status === "new_normal" ? [" The plot shows whether it went back later."] : [];
   const how = `${movesOf(incident).size > 1 ? "furthest " : ""}${lasting.move === "up" ? "above" : "below"}`;
   return [" ", ...signalName(lasting, name), ` stayed ${how} its old level.`];
 }
@@ -120,7 +120,7 @@ function tellEnd(view, clock, incident) {
   const when = end && `${clock.name(end)}, after ${clock.between(began(incident), end)}`;
   if (status === "recovered") return [bold("Yes, it recovered. "), `The readings were back to their old normal by ${when}.`];
   if (status === "new_normal") {
-    return [bold("It did not recover. "), `The change lasted, and was accepted as the new normal ${clock.at} ${when}.`];
+    return [bold("It had not recovered "), `when it was accepted as the new normal ${clock.at} ${when}.`];
   }
   if (status !== "open") return ["Unknown: it was raised by an older release, which did not say how incidents end."];
   const latest = view.timeline?.latest;
