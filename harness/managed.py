@@ -11,7 +11,6 @@ from pathlib import Path
 from urllib.parse import parse_qs
 
 from harness.skipping import broker_jars, program
-from ockg.pipeline.kafka.broker.jars import find_java
 from ockg.pipeline.kafka.broker.java import JavaBroker
 from ockg.pipeline.kafka.broker.server import HOST, free_port
 
@@ -40,8 +39,8 @@ def grant(post, seconds=4 * SESSION_SECONDS):
 class ManagedCluster:
     """`address` is open to all. `oauth` names the listeners that ask for a token."""
 
-    def __init__(self, brokers, jars):
-        self.brokers, self._jars = brokers, jars
+    def __init__(self, brokers):
+        self.brokers = brokers
         self.address = brokers[0].address
         addresses = [f"{HOST}:{free_port()}" for _ in brokers]
         self.oauth = ",".join(addresses)
@@ -69,13 +68,6 @@ class ManagedCluster:
                 ),
             }
 
-    def limit(self, quotas):
-        """Give the user a quota, with Kafka's own tool."""
-        tool = [find_java(), "-XX:TieredStopAtLevel=1", "-cp", self._jars / "*"]
-        tool += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
-        tool += ["kafka.admin.ConfigCommand", "--bootstrap-server", self.address, "--alter"]
-        subprocess.run([*tool, "--user", CLIENT, "--add-config", quotas], check=True, timeout=120)
-
 
 @contextmanager
 def managed_cluster(folder):
@@ -89,7 +81,7 @@ def managed_cluster(folder):
         jar.write(folder / "ManagedPolicy.class", "ManagedPolicy.class")
     with ExitStack() as stack:
         brokers = [stack.enter_context(closing(JavaBroker(folder, free_port()))) for _ in range(2)]
-        cluster = ManagedCluster(brokers, folder)
+        cluster = ManagedCluster(brokers)
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(JavaBroker.start, brokers))
         yield cluster

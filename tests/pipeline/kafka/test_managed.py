@@ -15,6 +15,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from click.testing import CliRunner
 
 from harness.deployment import Deployment
+from harness.kafka_tools import set_quotas
 from harness.managed import CLIENT, SECRET, SESSION_SECONDS, grant, managed_cluster, token
 from harness.receiver import receiver
 from ockg.pipeline.cli.topics import describe
@@ -181,7 +182,7 @@ def test_the_demos_data_gets_through_it_all(cluster, keys, prefix, tmp_path):
         cluster.brokers[1].stop(kill=True)
         advance(steps - 10)
 
-        cluster.limit("producer_byte_rate=100")
+        set_quotas(cluster.address, CLIENT, "producer_byte_rate=100")
         plain = deployment.config.model_copy(
             update={"kafka": KafkaConfig(brokers=cluster.address, prefix=prefix)}
         )

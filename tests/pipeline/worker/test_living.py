@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from harness.kafka_tools import consumer_group
 from harness.plain_client import administering, delete_topic
 from harness.streams import Stream, assert_undisturbed
 from ockg.pipeline.kafka import list_topics
@@ -60,7 +61,10 @@ def test_a_group_shows_the_raw_lag_and_start_skips_a_backlog(deployment, tmp_pat
     def lags_agree():
         read = deployment.run(committed("raw"))
         lag = worker.metric('ockg_raw_lag_records{graph="ahead"}')
-        return len(read) == 2 and 0 < ahead.length - sum(read) == lag
+        if len(read) == 2 and 0 < ahead.length - sum(read) == lag:
+            rows = consumer_group(kafka.brokers, f"{kafka.prefix}.raw")
+            return sum(int(row["LAG"]) for row in rows) == lag
+        return False
 
     deployment.until(lags_agree)
     deployment.until(lambda: deployment.counts["snapshots"] == 60 + 40 + 20)
