@@ -31,6 +31,7 @@ from ockg.detector.numerics import robust
 from ockg.detector.presets import Watch, history_length
 from ockg.detector.presets.auto import AutoWatch
 from ockg.detector.presets.paper import PaperWatch, Peak
+from ockg.detector.settings import windowed
 from ockg.detector.solver.preconditioner import Preconditioner
 from ockg.detector.state import Older
 from ockg.detector.stream.history import History
@@ -53,7 +54,7 @@ def from_version_1(
         return old.steps, old.clock, silence, history, None
     history, model = history.shortened(history_length(context.settings)), old.watch.model
     watch: Watch
-    if not context.settings.windowed:
+    if not windowed(context.settings):
         watch = _auto(old.watch, old.steps - 1, history, context)
     else:
         watch = _nougat(model, history, context) if model.normalizer else _paper(model, apart)

@@ -184,16 +184,6 @@ class Settings:
         return 20 * self.window if self.warmup is None else self.warmup
 
     @property
-    def windowed(self) -> bool:
-        """Whether it compares two sliding windows, on which Nougat is defined too."""
-        return self.preset == "paper" or self.method == "nougat"
-
-    @property
-    def pace(self) -> int:
-        """The unit of an incident's timing: a window, but long enough to learn something from."""
-        return max(self.window, 10)
-
-    @property
     def max_atoms(self) -> int:
         return self.max_dictionary or 40
 
@@ -223,3 +213,13 @@ RETUNABLE = ("false_alarm_every", "false_discovery_rate", "threshold", "node_thr
 """The settings that can change without a new warm-up."""
 
 SETTINGS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Settings)}
+
+
+def windowed(settings: Settings) -> bool:
+    """Whether it compares two sliding windows, on which Nougat is defined too."""
+    return settings.preset == "paper" or settings.method == "nougat"
+
+
+def pace(settings: Settings) -> int:
+    """The unit of an incident's timing: a window, but long enough to learn something from."""
+    return max(settings.window, 10)

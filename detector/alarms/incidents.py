@@ -14,7 +14,7 @@ from ockg.detector.evidence.evidence import SLOW
 from ockg.detector.normal.regression import LAGS
 from ockg.detector.numerics.arrays import Ints
 from ockg.detector.results import Alarm, Localization, Notice
-from ockg.detector.settings import Settings
+from ockg.detector.settings import Settings, pace
 from ockg.detector.state import stored
 
 # A jump that scores this many times the open incidents' recent ones is new, wherever it is.
@@ -47,7 +47,7 @@ class Incidents:
         usual = usual_threshold(settings)
         if settings.threshold or self.troubled is None:
             return usual
-        lasting = min(_WARY_WINDOWS * settings.pace, settings.false_alarm_every / 10)
+        lasting = min(_WARY_WINDOWS * pace(settings), settings.false_alarm_every / 10)
         return usual + _WARINESS * max(1 - (step - self.troubled) / lasting, 0)
 
     def update(self, now: Moment, score: float, threshold: float) -> Events:

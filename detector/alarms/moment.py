@@ -8,6 +8,7 @@ from ockg.detector.evidence.evidence import Evidence
 from ockg.detector.evidence.findings import Findings
 from ockg.detector.normal.normal import Normal, Residuals
 from ockg.detector.numerics.arrays import Ints
+from ockg.detector.settings import pace
 from ockg.detector.stream.history import History
 
 
@@ -22,7 +23,7 @@ class Moment(NamedTuple):
 
     @property
     def pace(self) -> int:
-        return self.context.settings.pace
+        return pace(self.context.settings)
 
     def reach(self, span: int) -> float:
         """How many snapshots old a change can be when it is found at `span`."""

@@ -4,7 +4,7 @@ from ockg.detector.context import Context
 from ockg.detector.normal.regression import LAGS
 from ockg.detector.presets.auto import AutoWatch
 from ockg.detector.presets.paper import PaperWatch
-from ockg.detector.settings import Settings
+from ockg.detector.settings import Settings, pace, windowed
 from ockg.detector.stream.history import History
 
 Watch = AutoWatch | PaperWatch
@@ -12,9 +12,9 @@ Watch = AutoWatch | PaperWatch
 
 def warm_up(history: History, context: Context) -> Watch:
     """`history` holds exactly the warm-up, and is overwritten."""
-    return (PaperWatch if context.settings.windowed else AutoWatch).warm_up(history, context)
+    return (PaperWatch if windowed(context.settings) else AutoWatch).warm_up(history, context)
 
 
 def history_length(settings: Settings) -> int:
     """How many snapshots a watch looks back on."""
-    return 3 * settings.pace + LAGS + 1
+    return 3 * pace(settings) + LAGS + 1

@@ -1,7 +1,7 @@
 """Sizes past which a detector refuses at once, in place of running out of memory later."""
 
 from ockg.detector.errors import DetectorError
-from ockg.detector.settings import Settings
+from ockg.detector.settings import Settings, windowed
 
 MAX_NODES = 100_000
 MAX_FEATURES = 256
@@ -35,7 +35,7 @@ def check_size(nodes: int, features: int, settings: Settings) -> None:
 def peak_bytes(nodes: int, features: int, settings: Settings) -> int:
     """Roughly what the end of the warm-up needs: its copies, and on two windows much else."""
     readings = 8 * features * (6 * settings.warmup_steps + 12 * settings.window)
-    if not settings.windowed:
+    if not windowed(settings):
         return nodes * (readings + _EVIDENCE_BYTES)
     calibration = 8 * max(2000, 8 * settings.window)
     return nodes * (readings + calibration + 16 * settings.max_atoms**2)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ockg.detector import Detector, Settings, StateError, results, state
+from ockg.detector.settings import pace
 from ockg.pipeline.core.join.values import Snapshot
 from ockg.topics import Alarm, ChangedNode, FeatureChange, Localization, Notice, Score
 from ockg.topics.times import format_time, to_datetime
@@ -45,7 +46,7 @@ class Monitor:
             f"{name}\n{self._detector.fingerprint}\n".encode(), digest_size=16
         )
         # A change is dated within three windows, and its alarm is no older than it.
-        self._times: deque[int] = deque(maxlen=3 * settings.pace + 1)
+        self._times: deque[int] = deque(maxlen=3 * pace(settings) + 1)
         self._features: tuple[str, ...] = ()
         self._alarm_ids: dict[int, str] = {}
         """of the open incidents, by their alarms' steps"""
