@@ -3,7 +3,7 @@
     python -m tests.release.freeze
 
 writes a folder named after the version. A released version's folder is never written again.
-Add an ockg.toml that sets every key by hand.
+Add an ockg.toml that sets every key.
 """
 
 import zipfile
@@ -26,9 +26,8 @@ def saved(moment):
         return detector.save()
     for x in moment.stream():
         result = detector.update(x)
-        happened = [detector.steps, *(notice.kind for notice in result.notices)]
-        happened += [name for name in ("alarm", "localization") if getattr(result, name)]
-        if moment.saved in happened:
+        happened = [name for name in ("alarm", "localization") if getattr(result, name)]
+        if moment.saved in (detector.steps, *happened):
             return detector.save()
     raise AssertionError(f"{moment} never came")
 

@@ -16,7 +16,7 @@ LATER_CHANGE, LATER_NODES = 500, {6, 7}
 @dataclass(frozen=True)
 class Moment:
     saved: int | str
-    """after this many snapshots, or just after the first alarm, localization or restless notice"""
+    """after this many snapshots, or just after the first alarm or localization"""
     settings: dict = field(default_factory=dict)
     first_change: str | None = None
 
@@ -43,7 +43,7 @@ MOMENTS = {
     "watching": Moment(260),
     "alarmed": Moment("alarm", first_change="step"),
     "localized": Moment("localization", first_change="step"),
-    "restless": Moment("restless", first_change="swing"),
+    "restless": Moment(360, first_change="swing"),
     "season": Moment(260, {"season": 24}),
     "neighbours": Moment(260, {"baseline": "neighbours"}),
     "threshold": Moment(260, {"threshold": 12.0}),

@@ -60,7 +60,7 @@ def _flags(command, name):
 
 
 def _keys():
-    for table in ("kafka", "worker"):
+    for table in ("kafka", "worker", "notify"):
         yield from (f"key {table}.{key}" for key in keys_of(Config.model_fields[table].annotation))
     yield from (f"key graphs.NAME.{key}" for key in keys_of(GraphConfig))
 
