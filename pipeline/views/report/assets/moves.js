@@ -66,7 +66,9 @@ function moveCounts(incident) {
 
 function featureMoves(change) {
   const ways = { level: ["down", "up"], spread: ["narrower", "wider"] };
-  return (change?.moved ?? []).map((measure) => ways[measure]?.[Number(change[measure][1] > change[measure][0])]).filter(Boolean);
+  const moves = (change?.moved ?? []).map((measure) => ways[measure]?.[Number(change[measure][1] > change[measure][0])]).filter(Boolean);
+  // A signal that collapses varies less too, which is no good news.
+  return moves.filter((move) => move !== "narrower" || !moves.includes("down"));
 }
 
 /** A move with its figures, where it has any. */

@@ -85,12 +85,20 @@ function tellWhere(clock, { change, nodes, regions, joined }, name) {
   const words = !first ? ["No single node stands out. "]
     : !second ? [change ? "At " : "The suspect is ", first, ". "]
     : [change ? "The most likely source is " : "The first suspect is ", first, ", then ", second, third && " and ", third, ". "];
-  if (change && second) words.push(regions.length > 1 ? `The nodes form ${whole(regions.length)} separate regions. ` : "The nodes are connected. ");
+  if (change && second) words.push(tellRegions(regions));
   if (joined.length) {
     const when = `${clock.at} ${clock.name(joined[0])}`;
     words.push("It spread to ", name(joined[0].node), ` ${when}${joined.length > 1 ? `, and to ${whole(joined.length - 1)} more` : ""}.`);
   }
   return words;
+}
+
+function tellRegions(regions) {
+  if (regions.length <= 1) return "The nodes are connected. ";
+  const apart = regions.filter((nodes) => nodes.length === 1).length;
+  if (apart === regions.length) return "No two of the nodes are neighbours. ";
+  const rest = apart ? `, but for ${whole(apart)} that ${apart > 1 ? "lie" : "lies"} apart` : "";
+  return `The nodes form ${count(regions.length - apart, "connected region")}${rest}. `;
 }
 
 function tellAlarm(view, clock, incident) {
@@ -104,7 +112,8 @@ function tellAlarm(view, clock, incident) {
   ];
   if (!view.backtest) return words;
   const { known, verdict } = againstKnown(view, incident);
-  if (known) return [...words, "It is your known incident ", bold(shorten(known.name, 60)), "."];
+  const earlier = known?.start.step < change?.step ? `, which by your labels began ${clock.between(known.start, change)} earlier` : "";
+  if (known) return [...words, "It is your known incident ", bold(shorten(known.name, 60)), `${earlier}.`];
   return [...words, verdict === "repeat" ? "It repeats an alarm, or comes late, for a known incident." : "It matches none of your known incidents."];
 }
 

@@ -138,6 +138,7 @@ def test_the_back_test(show):
     tab = show(run, prepare=lambda report: setattr(report, "backtest", backtest))
     page = tab.page
     expect(page.locator("#tested")).to_contain_text("1 of your 2 known incidents")
+    expect(page.locator("#account")).to_contain_text("by your labels began 2 minutes earlier.")
     expect(page.locator("#incidents td:last-child")).to_have_text([HOSTILE[0], "false alarm"])
     expect(page.locator("#known td:last-child")).to_have_text(
         ["Found5 minutes late, by #1", "Missed"]
