@@ -11,7 +11,7 @@ import numpy as np
 
 from ockg.detector.alarms.holds import Holds
 from ockg.detector.alarms.home import Distance, Home
-from ockg.detector.alarms.localizer import Scene, named
+from ockg.detector.alarms.localizer import Scene, named, or_strongest
 from ockg.detector.alarms.moment import Moment
 from ockg.detector.evidence.contrasts import REFERENCE
 from ockg.detector.normal.regression import LAGS
@@ -95,7 +95,7 @@ class Incident:
         if not len(nodes):
             scores = np.maximum(scores, self.scores)
             nodes, thresholds = foremost(scores, now)
-        suspects = nodes if len(nodes) else scores.argmax(0, keepdims=True)
+        suspects = or_strongest(nodes, scores)
         reasons = findings.reasons(suspects)
         scene = self._scene(suspects, reasons == "relation", now)
         # An older change is dated late, so that there is something to compare it with.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ockg.detector.alarms.holds import Holds
 from ockg.detector.alarms.incident import Incident, foremost
+from ockg.detector.alarms.localizer import or_strongest
 from ockg.detector.alarms.moment import Moment
 from ockg.detector.alarms.notices import about_incident
 from ockg.detector.calibration.online import usual_threshold
@@ -85,8 +86,7 @@ class Incidents:
             return None, []
         span = int(over.argmax())
         scores = news.node_scores(span)
-        if not len(suspects := foremost(scores, now)[0]):
-            suspects = scores.argmax(0, keepdims=True)
+        suspects = or_strongest(foremost(scores, now)[0], scores)
         alarm, incident = None, None if escalated else self._owner(suspects, span, heights[0], now)
         if incident is None:
             alarm = Alarm(now.step, score, threshold, now.context.names_of(suspects))

@@ -31,6 +31,11 @@ def named(
     return order[(scores > thresholds)[order]], thresholds
 
 
+def or_strongest(nodes: Ints, scores: Floats) -> Ints:
+    """The suspects: `nodes`, or if there are none, the one with the highest score."""
+    return nodes if len(nodes) else scores.argmax(0, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Scene:
     """The last snapshots of some suspects, strongest first. Arrays are (steps, suspects, ...)."""

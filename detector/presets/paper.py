@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ockg.detector.alarms import notices
-from ockg.detector.alarms.localizer import Scene, named
+from ockg.detector.alarms.localizer import Scene, named, or_strongest
 from ockg.detector.calibration.resampling import block_length, shuffled_order, split_windows
 from ockg.detector.calibration.shuffled import CalmScores, NodeTail
 from ockg.detector.context import Context
@@ -167,8 +167,7 @@ class PaperWatch:
                 localization = self.finish(step, history, context)
         elif news > self.threshold:
             self.peak = Peak(step, step + context.settings.window // 2, step, news, fresh)
-            suspects = self._named(fresh, context)[0]
-            suspects = suspects if len(suspects) else fresh.argmax(0, keepdims=True)
+            suspects = or_strongest(self._named(fresh, context)[0], fresh)
             alarm = Alarm(step, score, self.threshold, context.names_of(suspects))
         ended = tuple(
             self._resolve(p, history, context) for p in self.passing[:] if p.end_step <= step
@@ -222,7 +221,7 @@ class PaperWatch:
 
     def _scene(self, peak: Peak, step: int, history: History, context: Context) -> Scene:
         span, nodes = 2 * context.settings.window, self._named(peak.node_scores, context)[0]
-        suspects = nodes if len(nodes) else peak.node_scores.argmax(0, keepdims=True)
+        suspects = or_strongest(nodes, peak.node_scores)
         values, readings = history.latest(span)[0], self._readings(history, span)
         dictionary = self.scorer.directions[0].dictionary
         return Scene(
